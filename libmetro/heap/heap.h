@@ -1,0 +1,100 @@
+/* The heap's address space, and the tables that describe it.
+ *
+ * The heap is an array of pages. A span is a run of pages that holds equal blocks, or one large
+ * object. The page map leads from any page of a span to its first, whose number names the span. */
+#ifndef MTR_HEAP_H
+#define MTR_HEAP_H
+
+#include "heap/pool.h"
+
+#include <metro.h>
+
+#define MTR_PAGE_SHIFT 14
+#define MTR_PAGE_SIZE ((size_t)1 << MTR_PAGE_SHIFT)
+#define MTR_BITMAP_WORDS 16U /* a bit for each block of the smallest size */
+#define MTR_CACHE_LINE 64
+
+/* Classes from 2 up are those of metro_class_of_. */
+#define MTR_CLASS_LARGE 0U
+#define MTR_CLASS_ROOT 1U
+#define MTR_CLASS_COUNT ((uint32_t)METRO_CLASS_COUNT_)
+#define MTR_BLOCK_MAX ((size_t)128 << 10)
+
+typedef enum mtr_span_state {
+    MTR_SPAN_OWNED,     /* a thread allocates in it, unless its epoch is past */
+    MTR_SPAN_FULL,      /* nobody allocates in it until it is swept */
+    MTR_SPAN_AVAILABLE, /* whoever removes it from its class's set has it */
+} mtr_span_state;
+
+/* A free page's bitmaps are all zero. */
+typedef struct mtr_span {
+    /* Set before the span is published in the page map. */
+    uint64_t reciprocal; /* 2^40 / block_size, rounded up; 0 for a large object */
+    uint64_t block_size; /* bytes; for a large object, from its start to the end of its pages */
+    const metro_type *large_type; /* a large object has no header */
+    uint32_t large_offset;        /* bytes skipped to align it */
+    uint32_t page_count;
+    uint16_t block_count;
+    uint8_t size_class;
+
+    /* Written by whoever has the span. */
+    _Atomic uint8_t state;
+    uint16_t live_count;
+    _Atomic uint64_t epoch; /* when a thread last took it */
+
+    /* Written by the collector only. */
+    _Atomic bool moving; /* its headers may say copying or forwarded */
+    bool pinned;         /* a scope held one of its objects in this cycle */
+    uint32_t next;       /* in the defragmenter's lists */
+    _Alignas(MTR_CACHE_LINE) _Atomic uint64_t marked[MTR_BITMAP_WORDS];
+    _Atomic uint64_t live[MTR_BITMAP_WORDS]; /* in use at the last sweep, or copied here since */
+
+    _Atomic uint64_t grey[MTR_BITMAP_WORDS]; /* any thread sets, the collector clears */
+} mtr_span;
+
+typedef struct mtr_heap_state {
+    /* Constant while the heap runs, and zero when it does not. */
+    char *base;
+    size_t size; /* bytes of address space */
+    _Atomic uint32_t *page_map;
+    mtr_span *spans; /* one for each page, of which a span uses its first */
+    _Atomic uint8_t *group_has_spans;
+    uint64_t limit_bytes;
+    uint64_t capacity_bytes; /* the limit, less the tables that are always there */
+    size_t table_bytes;
+    bool locked;
+
+    /* Collector only, before the handshake that turns the barriers on. */
+    _Atomic uint64_t black_epoch;
+
+    mtr_bitset available[MTR_CLASS_COUNT]; /* swept spans with free blocks */
+    mtr_bitset grey_spans;
+    mtr_bitset root_spans;
+    mtr_pool dirty; /* free and resident */
+    mtr_pool clean; /* free, and zero because not resident */
+
+    _Alignas(MTR_CACHE_LINE) _Atomic uint32_t open_groups; /* the rest is only reserved */
+    mtr_counter resident_bytes;
+    mtr_counter used_pages;
+    mtr_counter allocated_bytes;
+} mtr_heap_state;
+
+extern mtr_heap_state mtr_heap;
+
+/* `outside_bytes` is what the collector keeps resident elsewhere, which counts against the limit.
+ * Returns 0, or -1 with errno and a message. */
+int mtr_heap_create(const metro_config *config, size_t outside_bytes);
+
+void mtr_heap_destroy(void);
+
+static inline bool mtr_in_heap(uintptr_t address)
+{
+    return address - (uintptr_t)mtr_heap.base < mtr_heap.size;
+}
+
+static inline char *mtr_page_start(uint32_t page)
+{
+    return mtr_heap.base + ((size_t)page << MTR_PAGE_SHIFT);
+}
+
+#endif

@@ -1,0 +1,75 @@
+/* From a pointer to its block, its header and its colour.
+ *
+ * The header is the last word of a block, which leaves the first aligned for the object. It is the
+ * address of the type, perhaps with the copying flag; or that of the copy, with the forwarded flag.
+ */
+#ifndef MTR_OBJECT_H
+#define MTR_OBJECT_H
+
+#include "base/rules.h"
+#include "heap/span.h"
+
+#define MTR_RECIPROCAL_SHIFT 40
+
+#define MTR_COPYING ((uintptr_t)1)
+#define MTR_FORWARDED ((uintptr_t)2)
+
+typedef struct mtr_block {
+    mtr_span *span;
+    uint32_t index;
+} mtr_block;
+
+extern const metro_type mtr_bytes_type;
+
+/* Stops the program, which has used a pointer to freed memory. */
+__attribute__((cold)) _Noreturn void mtr_report_dangling(uintptr_t address);
+
+/* The span that an address in the heap lies in, or 0. */
+static inline uint32_t mtr_span_id_at(uintptr_t address)
+{
+    const size_t page = (address - (uintptr_t)mtr_heap.base) >> MTR_PAGE_SHIFT;
+    return atomic_load_explicit(&mtr_heap.page_map[page], memory_order_relaxed);
+}
+
+/* The block that an address in the heap points into. */
+static inline mtr_block mtr_block_at(uintptr_t address)
+{
+    const uint32_t id = mtr_span_id_at(address);
+    if (!id)
+        mtr_report_dangling(address);
+    mtr_span *const span = &mtr_heap.spans[id];
+    const uint64_t offset = address - (uintptr_t)mtr_page_start(id);
+    return (mtr_block){span, (uint32_t)(offset * span->reciprocal >> MTR_RECIPROCAL_SHIFT)};
+}
+
+static inline _Atomic uintptr_t *mtr_header_of(char *object, size_t block_size)
+{
+    return (_Atomic uintptr_t *)(void *)(object + block_size) - 1;
+}
+
+static inline _Atomic uintptr_t *mtr_header(mtr_block block)
+{
+    return mtr_header_of(mtr_span_block(block.span, block.index), block.span->block_size);
+}
+
+static inline bool mtr_is_moving(const mtr_span *span)
+{
+    return atomic_load_explicit(&span->moving, memory_order_relaxed);
+}
+
+/* Marked, or allocated black: what a thread allocates in a span is all that was not live in it. */
+static inline bool mtr_is_black(mtr_block block)
+{
+    return mtr_bit(block.span->marked, block.index) ||
+           (mtr_read(&block.span->epoch) == mtr_read(&mtr_heap.black_epoch) &&
+            !mtr_bit(block.span->live, block.index));
+}
+
+/* Leaves the block for the collector to mark. Needs no space of its own, so it cannot overflow. */
+void mtr_make_grey(mtr_block block);
+
+/* Where `address`, which is in a moving span, is now. With `cancel`, a move in progress is called
+ * off, so that the answer stays true. */
+uintptr_t mtr_follow(mtr_block block, uintptr_t address, bool cancel);
+
+#endif

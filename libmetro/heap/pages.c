@@ -1,0 +1,180 @@
+/* RESIDENT_UNDER_LIMIT: memory is charged before it is touched, and refunded after it is
+ * discarded. A page is charged while it is used or dirty. A group's span descriptors are charged
+ * from when a span first starts in it until all its pages are clean. */
+#include "heap/pages.h"
+
+#include "base/memory.h"
+#include "base/message.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sys/mman.h>
+
+#define GROUP_SPAN_BYTES (MTR_GROUP_PAGES * sizeof(mtr_span))
+#define LEAST_GROUPS_OPENED 16U
+
+static mtr_span *group_spans(uint32_t group)
+{
+    return &mtr_heap.spans[(size_t)group * MTR_GROUP_PAGES];
+}
+
+uint64_t mtr_pages_free_bytes(void)
+{
+    return mtr_heap.limit_bytes - mtr_read(&mtr_heap.resident_bytes) +
+           mtr_read(&mtr_heap.dirty.page_count) * MTR_PAGE_SIZE;
+}
+
+static void refund(uint64_t bytes)
+{
+    mtr_subtract(&mtr_heap.resident_bytes, bytes);
+}
+
+static void release_spans_if_unused(uint32_t group)
+{
+    const uint32_t first = group * MTR_GROUP_PAGES;
+    if (!atomic_load(&mtr_heap.group_has_spans[group]) ||
+        !mtr_pool_take_at(&mtr_heap.clean, first, MTR_GROUP_PAGES))
+        return;
+    if (atomic_exchange(&mtr_heap.group_has_spans[group], 0)) {
+        mtr_memory_discard(group_spans(group), GROUP_SPAN_BYTES);
+        refund(GROUP_SPAN_BYTES);
+    }
+    mtr_pool_give(&mtr_heap.clean, first, MTR_GROUP_PAGES);
+}
+
+uint32_t mtr_pages_release(uint32_t most)
+{
+    uint32_t count = most;
+    const uint32_t first = mtr_pool_take_highest(&mtr_heap.dirty, &count);
+    if (!first)
+        return 0;
+    mtr_memory_discard(mtr_page_start(first), count * MTR_PAGE_SIZE);
+    mtr_pool_give(&mtr_heap.clean, first, count);
+    refund(count * MTR_PAGE_SIZE);
+    release_spans_if_unused(first / MTR_GROUP_PAGES);
+    return count;
+}
+
+/* Makes room, if it must, by releasing about as many dirty pages as it asks for. */
+static bool charge(uint64_t bytes)
+{
+    while (mtr_pages_free_bytes() >= bytes) {
+        uint64_t resident = mtr_read(&mtr_heap.resident_bytes);
+        if (resident + bytes <= mtr_heap.limit_bytes) {
+            if (atomic_compare_exchange_weak(&mtr_heap.resident_bytes, &resident, resident + bytes))
+                return true;
+            continue;
+        }
+        const uint64_t excess = resident + bytes - mtr_heap.limit_bytes;
+        if (!mtr_pages_release((uint32_t)(mtr_round_up(excess, MTR_PAGE_SIZE) / MTR_PAGE_SIZE)))
+            break;
+    }
+    return false;
+}
+
+static bool charge_spans(uint32_t group)
+{
+    if (atomic_load(&mtr_heap.group_has_spans[group]))
+        return true;
+    if (!charge(GROUP_SPAN_BYTES))
+        return false;
+    if (atomic_exchange(&mtr_heap.group_has_spans[group], 1))
+        refund(GROUP_SPAN_BYTES);
+    return true;
+}
+
+/* Opens enough address space that `count` pages are clean at its end. False if there is no more. */
+static bool open_more(uint32_t count)
+{
+    uint32_t open = atomic_load(&mtr_heap.open_groups);
+    uint32_t wanted = (count + MTR_GROUP_PAGES - 1) / MTR_GROUP_PAGES;
+    for (uint32_t group = open - 1; wanted > 1 && mtr_pool_has_group(&mtr_heap.clean, group);
+         group--)
+        wanted--;
+    const uint32_t left = mtr_heap.clean.group_count - open;
+    if (wanted > left)
+        return false;
+
+    const uint32_t groups = (uint32_t)mtr_min(mtr_max(wanted, LEAST_GROUPS_OPENED), left);
+    const uint32_t first = open * MTR_GROUP_PAGES;
+    const uint32_t pages = groups * MTR_GROUP_PAGES;
+    if (!mtr_memory_open(mtr_page_start(first), pages * MTR_PAGE_SIZE) ||
+        !mtr_memory_open(group_spans(open), groups * GROUP_SPAN_BYTES))
+        return false;
+    if (atomic_compare_exchange_strong(&mtr_heap.open_groups, &open, open + groups))
+        mtr_pool_give(&mtr_heap.clean, first, pages);
+    return true;
+}
+
+static uint32_t take_clean(uint32_t count)
+{
+    if (!charge(count * MTR_PAGE_SIZE))
+        return 0;
+    uint32_t first = mtr_pool_take(&mtr_heap.clean, count);
+    while (!first && open_more(count))
+        first = mtr_pool_take(&mtr_heap.clean, count);
+    if (!first)
+        refund(count * MTR_PAGE_SIZE);
+    return first;
+}
+
+static bool lock_pages(uint32_t first, uint32_t count)
+{
+    return mlock(mtr_page_start(first), count * MTR_PAGE_SIZE) == 0 &&
+           mlock(group_spans(first / MTR_GROUP_PAGES), GROUP_SPAN_BYTES) == 0;
+}
+
+uint32_t mtr_pages_take(uint32_t count, bool *zeroed)
+{
+    uint32_t first = mtr_pool_take(&mtr_heap.dirty, count);
+    *zeroed = !first;
+    if (!first)
+        first = take_clean(count);
+    if (!first)
+        return 0;
+    if (!charge_spans(first / MTR_GROUP_PAGES)) {
+        mtr_pool_give(&mtr_heap.dirty, first, count);
+        return 0;
+    }
+    /* These stand in for locked pages that were released because they were not contiguous. */
+    if (*zeroed && mtr_heap.locked && !lock_pages(first, count))
+        mtr_warn("lock: cannot lock more of the heap: %s", mtr_error_text(errno));
+    mtr_add(&mtr_heap.used_pages, count);
+    return first;
+}
+
+void mtr_pages_give(uint32_t first, uint32_t count)
+{
+    mtr_subtract(&mtr_heap.used_pages, count);
+    mtr_pool_give(&mtr_heap.dirty, first, count);
+}
+
+static int refuse_lock(void)
+{
+    return mtr_fail(errno, "lock: cannot lock %" PRIu64 " KiB in memory: %s (see ulimit -l)",
+                    mtr_heap.limit_bytes / MTR_KIB, mtr_error_text(errno));
+}
+
+int mtr_pages_prefault(bool lock)
+{
+    if (lock && mlock(mtr_heap.page_map, mtr_heap.table_bytes) != 0)
+        return refuse_lock();
+    mtr_memory_touch(mtr_heap.page_map, mtr_heap.table_bytes);
+    for (;;) {
+        const uint64_t room = mtr_heap.limit_bytes - mtr_read(&mtr_heap.resident_bytes);
+        if (room < GROUP_SPAN_BYTES + MTR_PAGE_SIZE)
+            break;
+        const uint32_t count =
+            (uint32_t)mtr_min((room - GROUP_SPAN_BYTES) / MTR_PAGE_SIZE, MTR_GROUP_PAGES);
+        const uint32_t first = take_clean(count);
+        if (!first || !charge_spans(first / MTR_GROUP_PAGES))
+            return mtr_fail(ENOMEM, "prefault: the system refuses the memory for heap_limit");
+        if (lock && !lock_pages(first, count))
+            return refuse_lock();
+        mtr_memory_touch(mtr_page_start(first), count * MTR_PAGE_SIZE);
+        mtr_memory_touch(group_spans(first / MTR_GROUP_PAGES), GROUP_SPAN_BYTES);
+        mtr_pool_give(&mtr_heap.dirty, first, count);
+    }
+    mtr_heap.locked = lock;
+    return 0;
+}

@@ -1,0 +1,148 @@
+#include "heap/span.h"
+
+#include "heap/object.h"
+#include "heap/pages.h"
+
+#include <string.h>
+
+size_t mtr_class_block_size(uint32_t size_class)
+{
+    return size_class == MTR_CLASS_ROOT ? 2 * sizeof(uintptr_t) : metro_class_size_(size_class);
+}
+
+/* The fewest pages that leave at most an eighth over; for blocks past 2 KiB, a sixteenth. */
+uint32_t mtr_class_pages(uint32_t size_class)
+{
+    const size_t block_size = mtr_class_block_size(size_class);
+    uint32_t pages = 1;
+    if (block_size > METRO_INLINE_BLOCK_MAX_)
+        while (pages * MTR_PAGE_SIZE % block_size > pages * MTR_PAGE_SIZE / 16)
+            pages++;
+    return pages;
+}
+
+uint32_t mtr_span_find(const mtr_span *span, uint32_t index, bool live)
+{
+    for (; index < span->block_count; index = (index | 63) + 1) {
+        const uint64_t word = mtr_read(&span->live[index / 64]);
+        const uint64_t found = (live ? word : ~word) >> index % 64;
+        if (found)
+            return (uint32_t)mtr_min(index + (uint32_t)__builtin_ctzll(found), span->block_count);
+    }
+    return span->block_count;
+}
+
+static mtr_span *claim_pages(uint32_t size_class, uint32_t page_count, bool *zeroed)
+{
+    const uint32_t id = mtr_pages_take(page_count, zeroed);
+    if (!id)
+        return NULL;
+    mtr_span *const span = &mtr_heap.spans[id];
+    span->size_class = (uint8_t)size_class;
+    span->page_count = page_count;
+    span->large_type = NULL;
+    span->large_offset = 0;
+    span->live_count = 0;
+    for (uint32_t page = id + 1; page < id + page_count; page++)
+        atomic_store_explicit(&mtr_heap.page_map[page], id, memory_order_relaxed);
+    return span;
+}
+
+static void own(mtr_span *span, uint64_t epoch, mtr_span_state state)
+{
+    mtr_write(&span->epoch, epoch);
+    /* Pairs with the sweep's acquire of the state, which then reads the epoch. */
+    atomic_store_explicit(&span->state, (uint8_t)state, memory_order_release);
+}
+
+static void publish(mtr_span *span)
+{
+    /* Pairs with the sweep's acquire, which is how it first hears of a span. */
+    const uint32_t id = mtr_span_id(span);
+    atomic_store_explicit(&mtr_heap.page_map[id], id, memory_order_release);
+}
+
+mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, bool *zeroed)
+{
+    mtr_span *const span = claim_pages(size_class, mtr_class_pages(size_class), zeroed);
+    if (!span)
+        return NULL;
+    span->block_size = mtr_class_block_size(size_class);
+    span->block_count = (uint16_t)(span->page_count * MTR_PAGE_SIZE / span->block_size);
+    span->reciprocal = ((UINT64_C(1) << MTR_RECIPROCAL_SHIFT) - 1) / span->block_size + 1;
+    own(span, epoch, MTR_SPAN_OWNED);
+    publish(span);
+    if (size_class == MTR_CLASS_ROOT) {
+        /* The root scan reads every block of the span, free ones too. */
+        memset(mtr_span_block(span, 0), 0, MTR_PAGE_SIZE);
+        mtr_bitset_add(&mtr_heap.root_spans, mtr_span_id(span));
+    }
+    return span;
+}
+
+mtr_span *mtr_span_take(uint32_t size_class, uint64_t epoch, bool *zeroed)
+{
+    const uint32_t id = mtr_bitset_take_first(&mtr_heap.available[size_class]);
+    mtr_span *span;
+    if (id == MTR_BITSET_NONE) {
+        span = mtr_span_create(size_class, epoch, zeroed);
+    } else {
+        span = &mtr_heap.spans[id];
+        *zeroed = false;
+        MTR_RACE_POINT(SPAN_CLAIMED);
+        own(span, epoch, MTR_SPAN_OWNED);
+    }
+    if (span)
+        mtr_add(&mtr_heap.allocated_bytes, mtr_span_free_blocks(span) * span->block_size);
+    return span;
+}
+
+void mtr_span_retire(mtr_span *span)
+{
+    /* Pairs with the sweep's acquire: every header is written before a block can be moved. */
+    atomic_store_explicit(&span->state, MTR_SPAN_FULL, memory_order_release);
+}
+
+void mtr_span_offer(mtr_span *span)
+{
+    if (!mtr_span_free_blocks(span)) {
+        mtr_span_retire(span);
+        return;
+    }
+    atomic_store_explicit(&span->state, MTR_SPAN_AVAILABLE, memory_order_relaxed);
+    mtr_bitset_add(&mtr_heap.available[span->size_class], mtr_span_id(span));
+}
+
+bool mtr_span_withdraw(mtr_span *span)
+{
+    return mtr_bitset_remove(&mtr_heap.available[span->size_class], mtr_span_id(span));
+}
+
+uint64_t mtr_large_pages(size_t size, size_t alignment)
+{
+    const size_t slack = alignment > MTR_PAGE_SIZE ? alignment - MTR_PAGE_SIZE : 0;
+    return mtr_max((size + slack + MTR_PAGE_SIZE - 1) / MTR_PAGE_SIZE, 1);
+}
+
+mtr_span *mtr_large_create(const metro_type *type, uint32_t page_count, size_t alignment)
+{
+    bool zeroed;
+    mtr_span *const span = claim_pages(MTR_CLASS_LARGE, page_count, &zeroed);
+    if (!span)
+        return NULL;
+    span->large_type = type;
+    span->large_offset = (uint32_t)(-(uintptr_t)mtr_page_start(mtr_span_id(span)) % alignment);
+    span->block_size = page_count * MTR_PAGE_SIZE - span->large_offset;
+    span->block_count = 1;
+    span->reciprocal = 0;
+    mtr_add(&mtr_heap.allocated_bytes, span->block_size);
+    if (!zeroed)
+        memset(mtr_span_block(span, 0), 0, span->block_size);
+    return span;
+}
+
+void mtr_large_publish(mtr_span *span, uint64_t epoch)
+{
+    own(span, epoch, MTR_SPAN_FULL);
+    publish(span);
+}

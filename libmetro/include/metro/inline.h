@@ -1,0 +1,347 @@
+/* The inline paths of metro.h. Include <metro.h>, not this file.
+ *
+ * Each operation is a tiny critical section: say "inside", read the gate, act, say "outside". When
+ * the gate asks for a barrier or a handshake, the operation starts again in the exported function,
+ * which ends the section. Programs compile this layout in: a change to it changes the soname. */
+#ifndef METRO_INLINE_H
+#define METRO_INLINE_H
+
+#include <metro/functions.h>
+
+#include <stdatomic.h>
+
+#define METRO_INLINE_ static inline __attribute__((always_inline, unused))
+#define METRO_RARELY_(condition) __builtin_expect(!!(condition), 0)
+
+/* Where Metro's own tests preempt a thread. */
+#ifndef METRO_RACE_POINT_
+#define METRO_RACE_POINT_() ((void)0)
+#endif
+
+/* Bits of the gate: the operations that must take their slow path. */
+enum {
+    METRO_SLOW_NEW_ = 1,
+    METRO_SLOW_GET_ = 2,
+    METRO_SLOW_SET_ = 4,
+    METRO_SLOW_PEEK_ = 8,
+    METRO_SLOW_HOLD_ = 16,
+    METRO_SLOW_BORROW_ = 32,
+};
+
+enum {
+    METRO_CLASS_COUNT_ = 97,
+    METRO_INLINE_BLOCK_MAX_ = 2048,
+};
+
+/* Adjacent free blocks of one size, already zeroed. */
+typedef struct metro_run_ {
+    char *next;
+    char *end;
+} metro_run_;
+
+typedef _Atomic(const void *) metro_slot_;
+
+/* The owner thread writes all of this; the collector writes only the gate. */
+typedef struct metro_thread_ {
+    _Atomic uint32_t gate;
+    _Atomic uint32_t inside;
+    _Atomic uint32_t borrows;
+    _Atomic(metro_slot_ *) top; /* past the last held pointer */
+    metro_slot_ *base;          /* the current scope's first slot; null outside any scope */
+    metro_slot_ *limit;         /* null until the thread is attached */
+    metro_run_ runs[METRO_CLASS_COUNT_];
+} metro_thread_;
+
+/* Never null: before a thread attaches, it points to a record whose gate is shut. */
+METRO_API_ _Thread_local metro_thread_ *metro_self_ __attribute__((tls_model("initial-exec")));
+METRO_API_ metro_thread_ *metro_attach_(void);
+
+METRO_INLINE_ metro_thread_ *metro_attached_(void)
+{
+    metro_thread_ *const self = metro_self_;
+    return METRO_RARELY_(!self->limit) ? metro_attach_() : self;
+}
+
+METRO_INLINE_ void *metro_unconst_(const void *object)
+{
+    const union {
+        const void *in;
+        void *out;
+    } pointer = {object};
+    return pointer.out;
+}
+
+METRO_INLINE_ uint32_t metro_gate_(metro_thread_ *self)
+{
+    /* Pairs with the collector's membarrier: it sees us inside, or we see its gate. */
+    atomic_signal_fence(memory_order_seq_cst);
+    const uint32_t gate = atomic_load_explicit(&self->gate, memory_order_relaxed);
+    METRO_RACE_POINT_();
+    return gate;
+}
+
+METRO_INLINE_ uint32_t metro_enter_(metro_thread_ *self)
+{
+    atomic_store_explicit(&self->inside, 1, memory_order_relaxed);
+    METRO_RACE_POINT_();
+    return metro_gate_(self);
+}
+
+METRO_INLINE_ void metro_leave_(metro_thread_ *self)
+{
+    METRO_RACE_POINT_();
+    /* Pairs with the handshake's acquire, which then sees all that the section did. */
+    atomic_store_explicit(&self->inside, 0, memory_order_release);
+}
+
+METRO_INLINE_ metro_slot_ *metro_top_(metro_thread_ *self)
+{
+    return atomic_load_explicit(&self->top, memory_order_relaxed);
+}
+
+/* Both stores pair with the scope scan's acquires: when it finds that a pointer was dropped, it
+ * sees every write made through it. */
+METRO_INLINE_ void metro_cut_(metro_thread_ *self, metro_slot_ *top)
+{
+    atomic_store_explicit(&self->top, top, memory_order_release);
+}
+
+METRO_INLINE_ void metro_fill_(metro_slot_ *slot, const void *object)
+{
+    METRO_RACE_POINT_();
+    atomic_store_explicit(slot, object, memory_order_release);
+    METRO_RACE_POINT_();
+}
+
+METRO_INLINE_ void metro_push_(metro_thread_ *self, metro_slot_ *top, const void *object)
+{
+    metro_fill_(top, object);
+    metro_cut_(self, top + 1);
+}
+
+/* Pairs with the release in metro_set, so the object is seen as its storer left it. */
+METRO_INLINE_ uintptr_t metro_load_(const metro_handle *handle)
+{
+    return atomic_load_explicit(&((metro_handle *)metro_unconst_(handle))->metro_word_,
+                                memory_order_acquire);
+}
+
+/* A root's word has the top bit set, and leads to a cell in the heap that has the pointer. */
+METRO_INLINE_ bool metro_is_indirect_(uintptr_t word)
+{
+    return (intptr_t)word < 0;
+}
+
+/* Size classes are 8 bytes apart up to 128, and eight to each doubling from there. */
+METRO_INLINE_ unsigned metro_class_of_(size_t bytes)
+{
+    if (bytes <= 128)
+        return bytes <= 16 ? 2 : (unsigned)(bytes + 7) / 8;
+    const unsigned shift = 60 - (unsigned)__builtin_clzll(bytes - 1);
+    return (shift - 3) * 8 + (unsigned)((bytes - 1) >> shift) + 1;
+}
+
+METRO_INLINE_ size_t metro_class_size_(unsigned size_class)
+{
+    if (size_class <= 16)
+        return (size_t)size_class * 8;
+    return (size_t)((size_class - 1) % 8 + 9) << ((size_class - 1) / 8 + 2);
+}
+
+/* The object and its header word, rounded so that every block of the class is aligned. */
+METRO_INLINE_ size_t metro_block_need_(size_t size, size_t alignment)
+{
+    return (size + sizeof(uintptr_t) + alignment - 1) & ~(alignment - 1);
+}
+
+/* Takes the run's next block. The header is the block's last word. */
+METRO_INLINE_ void *metro_bump_(metro_thread_ *self, metro_run_ *run, size_t block_size,
+                                const metro_type *type)
+{
+    char *const object = run->next;
+    metro_slot_ *const top = metro_top_(self);
+    run->next = object + block_size;
+    atomic_store_explicit((_Atomic uintptr_t *)(void *)(object + block_size) - 1, (uintptr_t)type,
+                          memory_order_relaxed);
+    metro_push_(self, top, object);
+    metro_leave_(self);
+    if (!object)
+        __builtin_unreachable();
+    return object;
+}
+
+METRO_INLINE_ void *metro_inline_new_(const metro_type *type, size_t size, size_t alignment)
+{
+    const size_t need = metro_block_need_(size, alignment);
+    if (need > METRO_INLINE_BLOCK_MAX_)
+        return metro_alloc(type);
+    const unsigned size_class = metro_class_of_(need);
+    metro_thread_ *const self = metro_self_;
+    metro_run_ *const run = &self->runs[size_class];
+    if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_NEW_) ||
+        METRO_RARELY_(run->next == run->end) || METRO_RARELY_(metro_top_(self) == self->limit))
+        return metro_alloc(type);
+    return metro_bump_(self, run, metro_class_size_(size_class), type);
+}
+
+METRO_INLINE_ void *metro_inline_get_(const metro_handle *handle)
+{
+    metro_thread_ *const self = metro_self_;
+    if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_GET_))
+        return metro_handle_get(handle);
+    const uintptr_t word = metro_load_(handle);
+    if (word) {
+        metro_slot_ *const top = metro_top_(self);
+        if (METRO_RARELY_(metro_is_indirect_(word)) || METRO_RARELY_(top == self->limit))
+            return metro_handle_get(handle);
+        metro_push_(self, top, (const void *)word);
+    }
+    metro_leave_(self);
+    return (void *)word;
+}
+
+METRO_INLINE_ void metro_inline_set_(metro_handle *handle, const void *object)
+{
+    metro_thread_ *const self = metro_self_;
+    if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_SET_) ||
+        METRO_RARELY_(metro_is_indirect_(metro_load_(handle)))) {
+        metro_handle_set(handle, object);
+        return;
+    }
+    METRO_RACE_POINT_();
+    atomic_store_explicit(&handle->metro_word_, (uintptr_t)object, memory_order_release);
+    metro_leave_(self);
+}
+
+METRO_INLINE_ void *metro_inline_peek_(const metro_handle *handle)
+{
+    const uintptr_t word = metro_load_(handle);
+    if (METRO_RARELY_(metro_gate_(metro_self_) & METRO_SLOW_PEEK_) ||
+        METRO_RARELY_(metro_is_indirect_(word)))
+        return metro_handle_peek(handle);
+    return (void *)word;
+}
+
+METRO_INLINE_ void *metro_inline_hold_(const void *object)
+{
+    metro_thread_ *const self = metro_self_;
+    if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_HOLD_) ||
+        METRO_RARELY_(metro_top_(self) == self->limit))
+        return metro_scope_hold(object);
+    metro_push_(self, metro_top_(self), object);
+    metro_leave_(self);
+    return metro_unconst_(object);
+}
+
+METRO_INLINE_ void *metro_inline_keep_(const void *const *objects, size_t count)
+{
+    metro_thread_ *const self = metro_self_;
+    metro_slot_ *const base = self->base;
+    const void *const first = objects[0];
+    if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_HOLD_) || METRO_RARELY_(!base) ||
+        METRO_RARELY_((size_t)(self->limit - base) < count)) {
+        /* A copy, so that on the fast path a lone pointer never leaves its register. */
+        const void *const lone = first;
+        return metro_scope_keep(count == 1 ? &lone : objects, count);
+    }
+    for (size_t i = 0; i < count; i++)
+        metro_fill_(base + i, i ? objects[i] : first);
+    metro_cut_(self, base + count);
+    metro_leave_(self);
+    return metro_unconst_(first);
+}
+
+/* One METRO_SCOPE. Its address never escapes, so the compiler keeps only the two bases. */
+typedef struct metro_scope_frame_ {
+    metro_slot_ *base;
+    metro_slot_ *outer_base;
+    struct metro_scope_frame_ *outer; /* the scope around this one in the same function */
+    const void *result;               /* what metro_return is handing to the caller */
+} metro_scope_frame_;
+
+/* METRO_SCOPE and METRO_BORROW shadow these, which tells metro_return what surrounds it. */
+__attribute__((unused)) static metro_scope_frame_ *const metro_frame_ = NULL;
+enum {
+    metro_borrowing_ = 0
+};
+
+METRO_INLINE_ metro_scope_frame_ metro_inline_open_(metro_scope_frame_ *outer)
+{
+    metro_thread_ *const self = metro_attached_();
+    const metro_scope_frame_ frame = {metro_top_(self), self->base, outer, NULL};
+    self->base = frame.base;
+    return frame;
+}
+
+METRO_INLINE_ void metro_inline_close_(metro_scope_frame_ *frame)
+{
+    metro_thread_ *const self = metro_self_;
+    if (!frame->result) {
+        metro_cut_(self, frame->base);
+    } else if (frame->outer) {
+        frame->outer->result = frame->result;
+    } else if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_HOLD_) ||
+               METRO_RARELY_(frame->base == self->limit)) {
+        const void *const result = frame->result;
+        self->base = frame->base;
+        metro_scope_keep(&result, 1);
+    } else {
+        metro_push_(self, frame->base, frame->result);
+        metro_leave_(self);
+    }
+    self->base = frame->outer_base;
+}
+
+METRO_INLINE_ void *metro_inline_return_(metro_scope_frame_ *frame, int borrowing,
+                                         const void *object)
+{
+    /* The object may be only peeked, and the borrow may end before the scope does. */
+    if (borrowing)
+        metro_inline_hold_(object);
+    if (frame)
+        frame->result = object;
+    return metro_unconst_(object);
+}
+
+METRO_INLINE_ uint32_t metro_inline_borrow_(void)
+{
+    metro_thread_ *const self = metro_attached_();
+    const uint32_t depth = atomic_load_explicit(&self->borrows, memory_order_relaxed);
+    atomic_store_explicit(&self->borrows, depth + 1, memory_order_relaxed);
+    if (METRO_RARELY_(metro_gate_(self) & METRO_SLOW_BORROW_)) {
+        atomic_store_explicit(&self->borrows, depth, memory_order_release);
+        metro_borrow_begin();
+    }
+    return depth;
+}
+
+METRO_INLINE_ void metro_inline_unborrow_(const uint32_t *depth)
+{
+    METRO_RACE_POINT_();
+    /* Pairs with the handshake's acquire, as in metro_leave_. */
+    atomic_store_explicit(&metro_self_->borrows, *depth, memory_order_release);
+}
+
+/* clang-format off */
+#define METRO_SHADOWING_(declaration)                \
+    _Pragma("GCC diagnostic push")                   \
+    _Pragma("GCC diagnostic ignored \"-Wshadow\"")   \
+    declaration;                                     \
+    _Pragma("GCC diagnostic pop")
+
+#define METRO_SCOPE_(id) METRO_SCOPE_AS_(id)
+#define METRO_SCOPE_AS_(id)                                                                    \
+    __attribute__((cleanup(metro_inline_close_)))                                              \
+    metro_scope_frame_ metro_scope_##id##_ = metro_inline_open_(metro_frame_);                 \
+    METRO_SHADOWING_(                                                                          \
+        __attribute__((unused)) metro_scope_frame_ *const metro_frame_ = &metro_scope_##id##_) \
+    _Static_assert(1, "takes the semicolon")
+
+#define METRO_BORROW_(id) METRO_BORROW_AS_(id)
+#define METRO_BORROW_AS_(id)                                 \
+    METRO_SHADOWING_(enum { metro_borrowing_ = 1 })          \
+    __attribute__((cleanup(metro_inline_unborrow_), unused)) \
+    const uint32_t metro_borrow_##id##_ = metro_inline_borrow_()
+/* clang-format on */
+
+#endif

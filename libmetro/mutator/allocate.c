@@ -1,0 +1,136 @@
+/* A thread owns one span of each size class, and bumps through its runs of free blocks. It takes a
+ * span inside a section, so the span's epoch is one that the collector has not yet left behind. */
+#include "mutator/allocate.h"
+
+#include "base/message.h"
+#include "heap/object.h"
+#include "mutator/handshake.h"
+
+#include <errno.h>
+#include <string.h>
+
+#define MAX_ALIGNMENT ((size_t)1 << 30)
+#define IMPOSSIBLE_SIZE ((size_t)1 << 62)
+
+/* Moves on to the owned span's next run, and zeroes it. False if there is none. */
+static bool next_run(mtr_thread *self, uint32_t size_class)
+{
+    mtr_cursor *const cursor = &self->cursors[size_class];
+    if (!cursor->span)
+        return false;
+    mtr_span *const span = &mtr_heap.spans[cursor->span];
+    const uint32_t first = mtr_span_find(span, cursor->block, false);
+    if (first == span->block_count) {
+        mtr_span_retire(span);
+        cursor->span = 0;
+        return false;
+    }
+    /* In a span of several pages, a block at a time, so that zeroing costs what was asked for. */
+    cursor->block = (uint16_t)(span->page_count > 1 ? first + 1 : mtr_span_find(span, first, true));
+    metro_run_ *const run = &self->shared.runs[size_class];
+    *run = (metro_run_){mtr_span_block(span, first), mtr_span_block(span, cursor->block)};
+    /* A free root cell is null already, and the root scan may be reading it. */
+    if (!cursor->zeroed && size_class != MTR_CLASS_ROOT)
+        memset(run->next, 0, (size_t)(run->end - run->next));
+    return true;
+}
+
+static bool take_span(mtr_thread *self, uint32_t size_class)
+{
+    bool zeroed;
+    const mtr_span *const span = mtr_span_take(size_class, mtr_epoch_of(self->phase), &zeroed);
+    if (span)
+        self->cursors[size_class] = (mtr_cursor){mtr_span_id(span), 0, zeroed};
+    return span && next_run(self, size_class);
+}
+
+static void *allocate_block(const metro_type *type, uint32_t size_class, bool may_take_span)
+{
+    mtr_thread *const self = mtr_enter();
+    metro_run_ *const run = &self->shared.runs[size_class];
+    if (run->next == run->end && !next_run(self, size_class) &&
+        !(may_take_span && take_span(self, size_class))) {
+        mtr_leave(self);
+        return NULL;
+    }
+    mtr_thread_need_slots(self, metro_top_(&self->shared), 1);
+    return metro_bump_(&self->shared, run, mtr_class_block_size(size_class), type);
+}
+
+static void *allocate_large(const mtr_request *request)
+{
+    /* Zeroing takes as long as the object is large, so it is done outside the section. */
+    mtr_span *const span =
+        mtr_large_create(request->type, (uint32_t)request->page_count, request->alignment);
+    if (!span)
+        return NULL;
+    char *const object = mtr_span_block(span, 0);
+    MTR_RACE_POINT(LARGE_CREATED);
+    mtr_thread *const self = mtr_enter();
+    metro_slot_ *const top = metro_top_(&self->shared);
+    mtr_thread_need_slots(self, top, 1);
+    mtr_large_publish(span, mtr_epoch_of(self->phase));
+    metro_push_(&self->shared, top, object);
+    mtr_leave(self);
+    return object;
+}
+
+void *mtr_request_try(const mtr_request *request)
+{
+    if (request->size_class == MTR_CLASS_LARGE)
+        return allocate_large(request);
+    return allocate_block(request->type, request->size_class, true);
+}
+
+void *mtr_allocate_in_class(const metro_type *type, uint32_t size_class)
+{
+    void *const object = allocate_block(type, size_class, false);
+    if (object)
+        return object;
+    return mtr_pace_request(&(mtr_request){type, size_class, mtr_class_pages(size_class), 0});
+}
+
+void *mtr_allocate(const metro_type *type, size_t size, size_t alignment)
+{
+    size = mtr_min(size, IMPOSSIBLE_SIZE);
+    const size_t need = metro_block_need_(size, alignment);
+    if (need <= MTR_BLOCK_MAX && alignment < MTR_PAGE_SIZE)
+        return mtr_allocate_in_class(type, metro_class_of_(need));
+    return mtr_pace_request(
+        &(mtr_request){type, MTR_CLASS_LARGE, mtr_large_pages(size, alignment), alignment});
+}
+
+bool mtr_could_fit(uint64_t bytes)
+{
+    return mtr_pace_request(&(mtr_request){.page_count = bytes / MTR_PAGE_SIZE});
+}
+
+/* Types made by METRO_TYPE are right by construction; this is for those made by hand. */
+static bool is_valid(const metro_type *type)
+{
+    if (type && type->alignment - 1 < MAX_ALIGNMENT && !(type->alignment & (type->alignment - 1)))
+        return true;
+    mtr_fail(EINVAL, "the type is null, or its alignment is not a power of two up to 1 GiB");
+    return false;
+}
+
+void *metro_alloc(const metro_type *type)
+{
+    return is_valid(type) ? mtr_allocate(type, type->size, type->alignment) : NULL;
+}
+
+void *metro_alloc_flex(const metro_type *type, size_t offset, size_t element_size, size_t count)
+{
+    if (!is_valid(type))
+        return NULL;
+    size_t size;
+    if (__builtin_mul_overflow(element_size, count, &size) ||
+        __builtin_add_overflow(size, offset, &size))
+        size = IMPOSSIBLE_SIZE;
+    return mtr_allocate(type, mtr_max(size, type->size), type->alignment);
+}
+
+void *metro_new_bytes(size_t size)
+{
+    return mtr_allocate(&mtr_bytes_type, size, mtr_bytes_type.alignment);
+}

@@ -1,0 +1,167 @@
+/* Arrays of arraylets. An array is a tree of ordinary small objects: chunks of elements, under
+ * spines of handles. So the collector marks and moves it in small steps like anything else, and no
+ * length needs contiguous memory. */
+#include "base/message.h"
+#include "heap/object.h"
+#include "mutator/allocate.h"
+#include "mutator/barrier.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+#define FAN_OUT (METRO_MAX_ELEMENT / sizeof(metro_handle))
+#define MAX_DEPTH 6U /* spines over a chunk: enough for more chunks than any heap has */
+
+typedef struct array {
+    metro_handle top;
+    uint64_t length;
+    uint32_t element_size;
+    uint32_t per_chunk;
+    uint32_t depth;
+    bool of_handles;
+} array;
+_Static_assert(sizeof(array) == sizeof(metro_array), "the public type stands for this one");
+
+static const metro_field top_field = {offsetof(array, top), 1};
+static const metro_type array_type = {"array", sizeof(array), _Alignof(array), 1, &top_field};
+static const metro_field all_fields = {0, METRO_FLEXIBLE};
+static const metro_type handles_type = {"array handles", 0, _Alignof(metro_handle), 1, &all_fields};
+
+static bool build_chunk(const array *whole, metro_handle *parent, uint64_t length)
+{
+    /* A type's alignment divides its size. */
+    const size_t alignment = whole->element_size & -whole->element_size;
+    const void *const chunk = mtr_allocate(whole->of_handles ? &handles_type : &mtr_bytes_type,
+                                           length * whole->element_size, alignment);
+    metro_inline_set_(parent, chunk);
+    return chunk;
+}
+
+/* Hangs `length` elements under `parent`, in a subtree that has room for `reach`. */
+/* NOLINTNEXTLINE(misc-no-recursion): at most MAX_DEPTH deep */
+static bool build(const array *whole, metro_handle *parent, uint64_t length, uint64_t reach)
+{
+    METRO_SCOPE;
+    if (reach == whole->per_chunk)
+        return build_chunk(whole, parent, length);
+    const uint64_t child_reach = reach / FAN_OUT;
+    const uint64_t children = (length + child_reach - 1) / child_reach;
+    metro_handle *const spine =
+        mtr_allocate(&handles_type, children * sizeof *spine, handles_type.alignment);
+    metro_inline_set_(parent, spine);
+    for (uint64_t i = 0; spine && i < children; i++)
+        if (!build(whole, &spine[i], mtr_min(child_reach, length - i * child_reach), child_reach))
+            return false;
+    return spine;
+}
+
+metro_array *metro_array_alloc(size_t length, size_t element_size, bool of_handles)
+{
+    if (element_size == 0 || element_size > METRO_MAX_ELEMENT ||
+        (of_handles && element_size != sizeof(metro_handle))) {
+        mtr_fail(EINVAL, "an array cannot have elements of %zu bytes", element_size);
+        return NULL;
+    }
+    uint64_t bytes;
+    if (__builtin_mul_overflow(length, element_size, &bytes))
+        bytes = UINT64_MAX;
+    if (bytes > MTR_PAGE_SIZE && !mtr_could_fit(bytes))
+        return NULL;
+
+    METRO_SCOPE;
+    array *const whole = metro_inline_new_(&array_type, sizeof(array), _Alignof(array));
+    if (!whole)
+        return NULL;
+    whole->length = length;
+    whole->element_size = (uint32_t)element_size;
+    whole->per_chunk = (uint32_t)(METRO_MAX_ELEMENT / element_size);
+    whole->of_handles = of_handles;
+    uint64_t reach = whole->per_chunk;
+    for (; reach < length; reach *= FAN_OUT)
+        whole->depth++;
+    if (length && !build(whole, &whole->top, length, reach))
+        return NULL;
+    metro_return((metro_array *)(void *)whole);
+}
+
+static const array *unveil(const metro_array *public_array)
+{
+    if (!public_array)
+        mtr_die("the array is NULL");
+    return (const array *)(const void *)public_array;
+}
+
+size_t metro_array_count(const metro_array *public_array)
+{
+    return unveil(public_array)->length;
+}
+
+/* Inside a section: the handle of the chunk that has element `index`. */
+static const metro_handle *chunk_handle(const mtr_thread *self, const array *whole, size_t index)
+{
+    if (index >= whole->length)
+        mtr_die("index %zu is out of range for an array of length %" PRIu64, index, whole->length);
+    uint8_t path[MAX_DEPTH];
+    uint64_t chunk = index / whole->per_chunk;
+    uint32_t depth = 0;
+    for (; depth < whole->depth; depth++, chunk /= FAN_OUT)
+        path[depth] = (uint8_t)(chunk % FAN_OUT);
+    const metro_handle *handle = &whole->top;
+    while (depth)
+        handle = (const metro_handle *)mtr_barrier_peek(self, handle) + path[--depth];
+    return handle;
+}
+
+/* Inside a section: where the element is until the section ends. */
+static void *element(const mtr_thread *self, const array *whole, size_t index, bool is_handle)
+{
+    if (whole->of_handles != is_handle)
+        mtr_die("an array of %s is used as one of %s", whole->of_handles ? "handles" : "values",
+                is_handle ? "handles" : "values");
+    char *const chunk = (char *)mtr_barrier_peek(self, chunk_handle(self, whole, index));
+    return chunk + index % whole->per_chunk * whole->element_size;
+}
+
+void *metro_array_read(const metro_array *public_array, size_t index, void *value)
+{
+    const array *const whole = unveil(public_array);
+    mtr_thread *const self = mtr_enter();
+    memcpy(value, element(self, whole, index, false), whole->element_size);
+    mtr_leave(self);
+    return value;
+}
+
+void metro_array_write(metro_array *public_array, size_t index, const void *value)
+{
+    const array *const whole = unveil(public_array);
+    mtr_thread *const self = mtr_enter();
+    memmove(element(self, whole, index, false), value, whole->element_size);
+    mtr_leave(self);
+}
+
+void *metro_array_handle_get(const metro_array *public_array, size_t index)
+{
+    mtr_thread *const self = mtr_enter();
+    void *const object = mtr_barrier_get(self, element(self, unveil(public_array), index, true));
+    mtr_leave(self);
+    return object;
+}
+
+void metro_array_handle_set(metro_array *public_array, size_t index, const void *object)
+{
+    mtr_thread *const self = mtr_enter();
+    mtr_barrier_set(self, element(self, unveil(public_array), index, true), object);
+    mtr_leave(self);
+}
+
+void *metro_array_span(const metro_array *public_array, size_t index, size_t *count)
+{
+    const array *const whole = unveil(public_array);
+    mtr_thread *const self = mtr_enter();
+    char *const chunk = mtr_barrier_get(self, chunk_handle(self, whole, index));
+    mtr_leave(self);
+    const size_t position = index % whole->per_chunk;
+    *count = mtr_min(whole->per_chunk - position, whole->length - index);
+    return chunk + position * whole->element_size;
+}

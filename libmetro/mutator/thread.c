@@ -1,0 +1,155 @@
+#include "mutator/thread.h"
+
+#include "base/memory.h"
+#include "base/message.h"
+#include "mutator/handshake.h"
+
+#include <errno.h>
+#include <pthread.h>
+
+#define FIRST_SLOTS ((size_t)4096)
+
+static metro_thread_ unattached = {.gate = MTR_GATE_SHUT};
+_Thread_local metro_thread_ *metro_self_ = &unattached;
+
+/* Only threads that attach or exit take this lock, never the collector. */
+static pthread_mutex_t registry_lock = PTHREAD_MUTEX_INITIALIZER;
+static _Atomic(mtr_thread *) all_records;
+static mtr_thread *idle_records;
+static pthread_key_t exit_key;
+static bool has_exit_key;
+static mtr_counter attached_count;
+
+mtr_thread *mtr_threads(void)
+{
+    return atomic_load(&all_records);
+}
+
+uint64_t mtr_thread_count(void)
+{
+    return mtr_read(&attached_count);
+}
+
+static size_t record_bytes(size_t slot_count)
+{
+    return sizeof(mtr_thread) + slot_count * sizeof(metro_slot_);
+}
+
+/* The slots are reserved whole, so that they never move while the collector scans them. */
+static mtr_thread *create_record(void)
+{
+    const uint64_t share_of_cap = mtr_address_space_cap() / 64 / sizeof(metro_slot_);
+    size_t capacity = mtr_max(mtr_min(METRO_MAX_HELD, share_of_cap), FIRST_SLOTS);
+    char *start = mtr_memory_reserve(record_bytes(capacity));
+    while (!start && capacity / 2 >= FIRST_SLOTS) {
+        capacity /= 2;
+        start = mtr_memory_reserve(record_bytes(capacity));
+    }
+    if (!start || !mtr_memory_open(start, record_bytes(FIRST_SLOTS)))
+        mtr_die("no memory for a new thread's scopes: %s", mtr_error_text(errno));
+
+    mtr_thread *const thread = (mtr_thread *)(void *)start;
+    thread->slot_capacity = capacity;
+    thread->shared.limit = thread->slots + FIRST_SLOTS;
+    atomic_init(&thread->shared.top, thread->slots);
+    atomic_init(&thread->shared.gate, MTR_GATE_SHUT);
+    thread->next = atomic_load(&all_records);
+    /* Pairs with the handshake: it finds this record, or the record finds its phase. */
+    atomic_store(&all_records, thread);
+    return thread;
+}
+
+void mtr_thread_grow(mtr_thread *self, const metro_slot_ *first, size_t count)
+{
+    const size_t used = (size_t)(first - self->slots);
+    if (count > self->slot_capacity - used)
+        mtr_die("a thread holds more than %zu pointers. The likely cause is a loop with no scope: "
+                "put METRO_SCOPE in its body, or use metro_keep",
+                self->slot_capacity);
+    const size_t wanted = mtr_min(2 * (used + count), self->slot_capacity);
+    if (!mtr_memory_open(self, record_bytes(wanted)))
+        mtr_die("no memory for a thread to hold %zu pointers: %s", wanted, mtr_error_text(errno));
+    self->shared.limit = self->slots + wanted;
+}
+
+void mtr_thread_trim(mtr_thread *self)
+{
+    /* Whole pages only: a scan may still be reading them, and a zero slot is harmless. */
+    const size_t page = mtr_system_page_size();
+    const size_t used = (size_t)(metro_top_(&self->shared) - self->slots);
+    const size_t from = mtr_round_up(record_bytes(used + FIRST_SLOTS), page);
+    const size_t to = mtr_round_up(record_bytes((size_t)(self->shared.limit - self->slots)), page);
+    if (from < to)
+        mtr_memory_discard((char *)self + from, to - from);
+}
+
+static void detach(mtr_thread *self)
+{
+    self->shared.base = NULL;
+    metro_cut_(&self->shared, self->slots);
+    atomic_store(&self->shared.borrows, 0);
+    mtr_thread_trim(self);
+    metro_self_ = &unattached;
+    atomic_store(&self->attached, false);
+    mtr_subtract(&attached_count, 1);
+    self->next_idle = idle_records;
+    idle_records = self;
+}
+
+static void detach_at_exit(void *record)
+{
+    pthread_mutex_lock(&registry_lock);
+    detach(record);
+    pthread_mutex_unlock(&registry_lock);
+}
+
+metro_thread_ *metro_attach_(void)
+{
+    const int saved_errno = errno;
+    pthread_mutex_lock(&registry_lock);
+    int error = has_exit_key ? 0 : pthread_key_create(&exit_key, detach_at_exit);
+    has_exit_key = true;
+    mtr_thread *self = idle_records;
+    if (self)
+        idle_records = self->next_idle;
+    else
+        self = create_record();
+    /* Pairs with the handshake: it sees us attached, or we see its gate. */
+    atomic_store(&self->attached, true);
+    atomic_store(&self->shared.gate, MTR_GATE_SHUT);
+    mtr_add(&attached_count, 1);
+    pthread_mutex_unlock(&registry_lock);
+
+    if (!error)
+        error = pthread_setspecific(exit_key, self);
+    if (error)
+        mtr_die("cannot arrange to hear of a thread's exit: %s", mtr_error_text(error));
+    metro_self_ = &self->shared;
+    errno = saved_errno;
+    return metro_self_;
+}
+
+void mtr_threads_reset(void)
+{
+    pthread_mutex_lock(&registry_lock);
+    if (metro_self_ != &unattached && !metro_self_->base && !atomic_load(&metro_self_->borrows)) {
+        pthread_setspecific(exit_key, NULL);
+        detach(mtr_self());
+    }
+    mtr_thread *kept = NULL;
+    for (mtr_thread *thread = mtr_threads(), *next; thread; thread = next) {
+        next = thread->next;
+        if (!atomic_load(&thread->attached)) {
+            mtr_memory_unmap(thread, record_bytes(thread->slot_capacity));
+            continue;
+        }
+        /* Its open scopes will close as usual, so only what they hold goes. */
+        const size_t held = (size_t)(atomic_load(&thread->shared.top) - thread->slots);
+        mtr_memory_discard(thread->slots, held * sizeof(metro_slot_));
+        thread->next = kept;
+        kept = thread;
+    }
+    atomic_store(&all_records, kept);
+    idle_records = NULL;
+    pthread_mutex_unlock(&registry_lock);
+}

@@ -1,0 +1,59 @@
+/* The record of each program thread.
+ *
+ * A record outlives its thread and goes to the next one that attaches, with its free blocks. So the
+ * collector reads records with no lock, and an exiting thread never waits for it. */
+#ifndef MTR_THREAD_H
+#define MTR_THREAD_H
+
+#include "heap/heap.h"
+
+/* Where a thread is in the span that it owns of one size class. */
+typedef struct mtr_cursor {
+    uint32_t span; /* 0 if it has none */
+    uint16_t block;
+    bool zeroed;
+} mtr_cursor;
+
+typedef struct mtr_thread {
+    metro_thread_ shared; /* what the inline paths see */
+
+    /* Owner only. */
+    uint64_t phase; /* as of the last handshake that it acknowledged */
+    mtr_cursor cursors[MTR_CLASS_COUNT];
+
+    /* Constant while the collector runs. */
+    struct mtr_thread *next;
+    size_t slot_capacity;
+
+    struct mtr_thread *next_idle; /* under the registry's lock */
+    _Atomic bool attached;
+
+    _Alignas(MTR_CACHE_LINE) metro_slot_ slots[];
+} mtr_thread;
+
+static inline mtr_thread *mtr_self(void)
+{
+    return (mtr_thread *)(void *)metro_attached_();
+}
+
+/* Every record, attached or not, through `next`. New ones go in front. */
+mtr_thread *mtr_threads(void);
+
+uint64_t mtr_thread_count(void);
+
+/* Makes `count` slots from `first` usable, or stops the program with a message. */
+void mtr_thread_grow(mtr_thread *self, const metro_slot_ *first, size_t count);
+
+static inline void mtr_thread_need_slots(mtr_thread *self, const metro_slot_ *first, size_t count)
+{
+    if ((size_t)(self->shared.limit - first) < count)
+        mtr_thread_grow(self, first, count);
+}
+
+/* Returns the memory of slots that are no longer in use to the system. */
+void mtr_thread_trim(mtr_thread *self);
+
+/* For shutdown: empties every scope, and frees the records that no thread needs. */
+void mtr_threads_reset(void);
+
+#endif

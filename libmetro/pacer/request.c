@@ -1,0 +1,114 @@
+/* The pacer's side of the allocation slow path, and the queue of threads that wait for memory.
+ *
+ * The queue is a ticket lock among program threads, which the collector never takes. The thread at
+ * its head tries again whenever memory is freed. It gives up only after a whole cycle that began
+ * when nobody could take memory ahead of it, and that left nothing to compact. */
+#include "base/clock.h"
+#include "base/message.h"
+#include "heap/pages.h"
+#include "mutator/allocate.h"
+#include "pacer/pacer.h"
+#include "pacer/policy.h"
+#include "pacer/runtime.h"
+
+#include <errno.h>
+
+/* So that a turn wakes few threads but the one whose turn it is. */
+#define TURN_EVENTS 64
+
+/* Taking pages may also take a group's span descriptors. */
+#define TABLE_PAGES 2
+
+static _Atomic uint64_t next_ticket;
+static _Atomic uint64_t now_serving;
+static mtr_event turn_events[TURN_EVENTS];
+
+static void await_turn(uint64_t ticket)
+{
+    mtr_event *const event = &turn_events[ticket % TURN_EVENTS];
+    for (uint32_t seen = mtr_event_count(event); atomic_load(&now_serving) != ticket;
+         seen = mtr_event_count(event))
+        mtr_event_wait(event, seen, MTR_NEVER);
+}
+
+/* Free pages may be contiguous only once resident ones and others are alike. */
+static void *try_after_releasing(const mtr_request *request)
+{
+    if (mtr_pages_free_bytes() >= request->page_count * MTR_PAGE_SIZE)
+        while (mtr_pages_release(MTR_GROUP_PAGES))
+            continue;
+    return mtr_request_try(request);
+}
+
+static void *wait_at_head(const mtr_request *request, uint64_t arrival_cycle)
+{
+    const uint64_t since = mtr_max(arrival_cycle, atomic_load(&mtr_pacer.last_served_cycle));
+    for (;;) {
+        const uint32_t seen = mtr_event_count(&mtr_pacer.memory_freed);
+        const bool exhausted = atomic_load(&mtr_pacer.exhausted_cycle) > since;
+        void *const object = mtr_request_try(request);
+        if (object || exhausted)
+            return object ? object : try_after_releasing(request);
+        mtr_event_wait(&mtr_pacer.memory_freed, seen, MTR_NEVER);
+    }
+}
+
+static void *wait_in_line(const mtr_request *request)
+{
+    mtr_runtime_need_collector("an allocation that must wait for memory");
+    const uint64_t start_ns = mtr_now_ns();
+    const uint64_t pages = request->page_count + TABLE_PAGES;
+    const uint64_t ticket = atomic_fetch_add(&next_ticket, 1);
+    const bool is_first = atomic_fetch_add(&mtr_pacer.wanted_pages, pages) == 0;
+    const uint64_t arrival_cycle = atomic_load(&mtr_pacer.cycles_started);
+    if (is_first)
+        atomic_store(&mtr_pacer.last_served_cycle, arrival_cycle);
+    mtr_event_raise(&mtr_pacer.wake);
+    mtr_add(&mtr_pacer.stalls, 1);
+
+    if (MTR_RULE(WAITERS_IN_ORDER))
+        await_turn(ticket);
+    void *const object = wait_at_head(request, arrival_cycle);
+    if (object)
+        atomic_store(&mtr_pacer.last_served_cycle, atomic_load(&mtr_pacer.cycles_started));
+    atomic_fetch_sub(&mtr_pacer.wanted_pages, pages);
+    mtr_event_raise(&turn_events[(atomic_fetch_add(&now_serving, 1) + 1) % TURN_EVENTS]);
+    mtr_raise_to(&mtr_pacer.longest_stall_ns, mtr_now_ns() - start_ns);
+    return object;
+}
+
+/* A newcomer may pass the queue only while there is enough for everyone in it. */
+static bool may_pass_queue(const mtr_request *request)
+{
+    const uint64_t wanted = atomic_load(&mtr_pacer.wanted_pages);
+    return !wanted || !MTR_RULE(NO_BARGING) ||
+           mtr_pages_free_bytes() / MTR_PAGE_SIZE >= wanted + request->page_count + TABLE_PAGES;
+}
+
+static void *obtain(const mtr_request *request)
+{
+    void *const object = may_pass_queue(request) ? mtr_request_try(request) : NULL;
+    if (object)
+        return object;
+    if (mtr_pacer.config.pressure == METRO_PRESSURE_ADAPT)
+        return wait_in_line(request);
+    if (!atomic_exchange(&mtr_pacer.starved, true))
+        mtr_event_raise(&mtr_pacer.wake);
+    return NULL;
+}
+
+void *mtr_pace_request(const mtr_request *request)
+{
+    const int saved_errno = errno;
+    if (mtr_runtime_start_if_needed() != 0)
+        return NULL;
+    void *object = NULL;
+    if (request->page_count + TABLE_PAGES <= mtr_heap.capacity_bytes / MTR_PAGE_SIZE)
+        object = request->type ? obtain(request) : &mtr_heap;
+    if (object)
+        mtr_policy_check_trigger();
+    else
+        mtr_add(&mtr_pacer.failed_allocations, 1);
+    errno = object ? saved_errno : ENOMEM;
+    return object;
+}
