@@ -3,6 +3,8 @@
  * that race, one sees the other and the summary bit ends up set. */
 #include "base/bitset.h"
 
+#include "base/rules.h"
+
 static uint32_t words_for(uint32_t bits)
 {
     return bits / 64 + (bits % 64 != 0);
@@ -48,9 +50,10 @@ static void set_upwards(mtr_bitset *set, uint32_t level, uint32_t index)
 static void clear_upwards(mtr_bitset *set, uint32_t level, uint32_t index)
 {
     for (; level + 1 < set->level_count; level++, index /= 64) {
+        MTR_RACE_POINT(WORD_EMPTIED);
         const uint64_t others =
             atomic_fetch_and(&set->levels[level + 1][index / 64], ~bit_of(index)) & ~bit_of(index);
-        if (atomic_load(&set->levels[level][index])) {
+        if (atomic_load(&set->levels[level][index]) && MTR_RULE(RECHECK_SUMMARY)) {
             set_upwards(set, level + 1, index);
             return;
         }

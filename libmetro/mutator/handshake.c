@@ -118,13 +118,24 @@ static bool has_drained(void)
     return !handshake.drained_at_ns;
 }
 
-/* `inside` first: a borrow that begins in a section is counted before that section ends. */
+static bool is_inside(const mtr_thread *thread)
+{
+    return atomic_load(&thread->shared.inside) && MTR_RULE(WAIT_FOR_INSIDE);
+}
+
+static bool is_borrowing(const mtr_thread *thread)
+{
+    return atomic_load(&thread->shared.borrows) && MTR_RULE(WAIT_FOR_BORROW);
+}
+
 static bool is_outside(const mtr_thread *thread)
 {
-    if (atomic_load(&thread->shared.inside) && MTR_RULE(WAIT_FOR_INSIDE))
+    /* A borrow that begins in a section is counted before that section ends. */
+    const bool inside_first = MTR_RULE(INSIDE_BEFORE_BORROWS);
+    if (inside_first ? is_inside(thread) : is_borrowing(thread))
         return false;
-    MTR_RACE_POINT(INSIDE_READ);
-    return !atomic_load(&thread->shared.borrows) || !MTR_RULE(WAIT_FOR_BORROW);
+    MTR_RACE_POINT(HALF_CHECKED);
+    return !(inside_first ? is_borrowing(thread) : is_inside(thread));
 }
 
 static mtr_progress await_some(void)

@@ -137,6 +137,7 @@ static int create_collector(size_t stack_bytes)
 
 int mtr_driver_start(void)
 {
+    atomic_store(&mtr_pacer.stopping, false);
     /* A thread starts with its creator's mask, so no signal can reach it even at first. */
     sigset_t all;
     sigset_t saved;
