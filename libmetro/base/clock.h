@@ -1,4 +1,4 @@
-/* The monotonic clock. */
+/* Clocks. */
 #ifndef MTR_CLOCK_H
 #define MTR_CLOCK_H
 
@@ -10,5 +10,8 @@
 #define MTR_NEVER UINT64_MAX
 
 uint64_t mtr_now_ns(void);
+
+/* The time that the calling thread has had a CPU. This one is a system call. */
+uint64_t mtr_thread_cpu_ns(void);
 
 #endif

@@ -111,6 +111,15 @@ bool mtr_parse_size(mtr_text text, uint64_t *bytes)
     return parse_whole(text, units, bytes);
 }
 
+bool mtr_parse_rate(mtr_text text, uint64_t *bytes_per_second)
+{
+    const char *const slash = memchr(text.start, '/', text.length);
+    const size_t length = slash ? (size_t)(slash - text.start) : text.length;
+    if (slash && !mtr_text_is(trim((mtr_text){slash + 1, text.length - length - 1}), "s"))
+        return false;
+    return mtr_parse_size((mtr_text){text.start, length}, bytes_per_second);
+}
+
 bool mtr_parse_time(mtr_text text, uint64_t *ns)
 {
     /* Both the micro sign and the Greek letter mu. */

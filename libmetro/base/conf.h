@@ -26,6 +26,7 @@ bool mtr_text_is(mtr_text text, const char *name);
 
 /* Each returns false if the text is not such a value. A result too large to hold saturates. */
 bool mtr_parse_size(mtr_text text, uint64_t *bytes);
+bool mtr_parse_rate(mtr_text text, uint64_t *bytes_per_second);
 bool mtr_parse_time(mtr_text text, uint64_t *ns);
 bool mtr_parse_count(mtr_text text, uint64_t *count);
 bool mtr_parse_share(mtr_text text, double *share);

@@ -34,6 +34,22 @@ static inline void mtr_raise_to(mtr_counter *counter, uint64_t value)
         continue;
 }
 
+/* a - b, or 0. */
+static inline uint64_t mtr_excess(uint64_t a, uint64_t b)
+{
+    return a > b ? a - b : 0;
+}
+
+static inline double mtr_clamp(double value, double least, double most)
+{
+    return value < least ? least : value > most ? most : value;
+}
+
+static inline double mtr_larger(double a, double b)
+{
+    return a > b ? a : b;
+}
+
 static inline uint64_t mtr_min(uint64_t a, uint64_t b)
 {
     return a < b ? a : b;

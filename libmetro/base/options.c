@@ -8,6 +8,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <math.h>
 #include <sched.h>
 #include <string.h>
 
@@ -15,152 +16,125 @@ _Static_assert(sizeof(metro_config) == 256, "built programs pass this many bytes
 
 #define MAX_CONF_LENGTH 4096
 
+typedef enum value_kind {
+    SIZE,
+    RATE,
+    TIME,
+    SHARE,
+    CHOICE,
+    PRIORITY,
+    CPU,
+    FLAG,
+} value_kind;
+
 typedef struct option {
     const char *key;
+    size_t offset;
+    value_kind kind;
+    double least; /* unless it is zero, for the default */
+    double most;
     const char *expects;
-    bool (*parse)(mtr_text value, metro_config *config);
-    bool (*is_valid)(const metro_config *config); /* null if any value is; a default always is */
+    const char *const *choices;
 } option;
 
-/* Returns the name's position from 1, or 0. */
-static uint32_t choose(mtr_text value, const char *const *names)
-{
-    for (uint32_t i = 0; names[i]; i++)
-        if (mtr_text_is(value, names[i]))
-            return i + 1;
-    return 0;
-}
+#define FIELD(name) #name, offsetof(metro_config, name)
+#define TEBIBYTE 0x1p40
 
-static bool unset_or_within(uint64_t value, uint64_t least, uint64_t most)
-{
-    return value == 0 || (value >= least && value <= most);
-}
-
-static bool parse_heap_limit(mtr_text value, metro_config *config)
-{
-    config->heap_limit = 0;
-    return mtr_text_is(value, "none") ||
-           (mtr_parse_size(value, &config->heap_limit) && config->heap_limit);
-}
-
-static bool valid_heap_limit(const metro_config *config)
-{
-    return unset_or_within(config->heap_limit, MTR_MIB, MTR_MIB * MTR_MIB);
-}
-
-static bool parse_schedule(mtr_text value, metro_config *config)
-{
-    config->schedule = choose(value, (const char *const[]){"time", "concurrent", NULL});
-    return config->schedule;
-}
-
-static bool valid_schedule(const metro_config *config)
-{
-    return config->schedule <= METRO_SCHEDULE_CONCURRENT;
-}
-
-static bool parse_pressure(mtr_text value, metro_config *config)
-{
-    config->pressure = choose(value, (const char *const[]){"adapt", "fail", NULL});
-    return config->pressure;
-}
-
-static bool valid_pressure(const metro_config *config)
-{
-    return config->pressure <= METRO_PRESSURE_FAIL;
-}
-
-static bool parse_utilization(mtr_text value, metro_config *config)
-{
-    return mtr_parse_share(value, &config->utilization) && config->utilization > 0;
-}
-
-static bool valid_utilization(const metro_config *config)
-{
-    const double share = config->utilization;
-    return (share >= 0 && share <= 0) || (share >= 0.01 && share <= 0.99);
-}
-
-static bool parse_window(mtr_text value, metro_config *config)
-{
-    return mtr_parse_time(value, &config->window) && config->window;
-}
-
-static bool valid_window(const metro_config *config)
-{
-    return unset_or_within(config->window, 20 * MTR_US, 10 * MTR_SECOND);
-}
-
-static bool parse_quantum(mtr_text value, metro_config *config)
-{
-    return mtr_parse_time(value, &config->quantum) && config->quantum;
-}
-
-static bool valid_quantum(const metro_config *config)
-{
-    return unset_or_within(config->quantum, 10 * MTR_US, MTR_SECOND);
-}
-
-static bool parse_cpu(mtr_text value, metro_config *config)
-{
-    uint64_t cpu;
-    config->collector_cpu = 0;
-    if (!mtr_parse_count(value, &cpu) || cpu >= CPU_SETSIZE)
-        return mtr_text_is(value, "none");
-    config->collector_cpu = METRO_CPU((int32_t)cpu);
-    return true;
-}
-
-static bool valid_cpu(const metro_config *config)
-{
-    return config->collector_cpu >= 0 && mtr_options_cpu(config) < CPU_SETSIZE;
-}
-
-static bool parse_priority(mtr_text value, metro_config *config)
-{
-    uint64_t priority;
-    config->collector_priority = 0;
-    if (!mtr_parse_count(value, &priority) || priority == 0 || priority > INT32_MAX)
-        return mtr_text_is(value, "none");
-    config->collector_priority = (int32_t)priority;
-    return true;
-}
-
-static bool valid_priority(const metro_config *config)
-{
-    return config->collector_priority >= 0 && config->collector_priority <= 99;
-}
-
-static bool parse_prefault(mtr_text value, metro_config *config)
-{
-    return mtr_parse_flag(value, &config->prefault);
-}
-
-static bool parse_lock(mtr_text value, metro_config *config)
-{
-    return mtr_parse_flag(value, &config->lock);
-}
-
-static bool parse_stress(mtr_text value, metro_config *config)
-{
-    return mtr_parse_flag(value, &config->stress);
-}
+static const char *const schedules[] = {"time", "concurrent", "work", "proportional", NULL};
+static const char *const pressures[] = {"adapt", "fail", NULL};
 
 static const option options[] = {
-    {"heap_limit", "a size from 1M to 1T, such as 256M", parse_heap_limit, valid_heap_limit},
-    {"schedule", "time or concurrent", parse_schedule, valid_schedule},
-    {"pressure", "adapt or fail", parse_pressure, valid_pressure},
-    {"utilization", "a share from 0.01 to 0.99, such as 0.7 or 70%", parse_utilization,
-     valid_utilization},
-    {"window", "a time from 20us to 10s, with its unit", parse_window, valid_window},
-    {"quantum", "a time from 10us to 1s, with its unit", parse_quantum, valid_quantum},
-    {"collector_cpu", "a CPU number from 0 to 1023", parse_cpu, valid_cpu},
-    {"collector_priority", "a priority from 1 to 99", parse_priority, valid_priority},
-    {"prefault", "true or false", parse_prefault, NULL},
-    {"lock", "true or false", parse_lock, NULL},
-    {"stress", "true or false", parse_stress, NULL},
+    {FIELD(heap_limit), SIZE, 0x1p20, TEBIBYTE, "a size from 1M to 1T, such as 256M", NULL},
+    {FIELD(schedule), CHOICE, 1, 4, "time, concurrent, work or proportional", schedules},
+    {FIELD(pressure), CHOICE, 1, 2, "adapt or fail", pressures},
+    {FIELD(utilization), SHARE, 0.01, 0.99, "a share from 0.01 to 0.99, such as 0.7 or 70%", NULL},
+    {FIELD(window), TIME, 20e3, 10e9, "a time from 20us to 10s, with its unit", NULL},
+    {FIELD(quantum), TIME, 10e3, 1e9, "a time from 10us to 1s, with its unit", NULL},
+    {FIELD(collector_cpu), CPU, 0, CPU_SETSIZE - 1, "a CPU number from 0 to 1023", NULL},
+    {FIELD(collector_priority), PRIORITY, 1, 99, "a priority from 1 to 99", NULL},
+    {FIELD(prefault), FLAG, 0, 1, "true or false", NULL},
+    {FIELD(lock), FLAG, 0, 1, "true or false", NULL},
+    {FIELD(stress), FLAG, 0, 1, "true or false", NULL},
+    {FIELD(realtime_reserve), SIZE, 0x1p14, TEBIBYTE, "a size from 16K to 1T", NULL},
+    {FIELD(max_live), SIZE, 0x1p10, TEBIBYTE, "a size from 1K to 1T", NULL},
+    {FIELD(max_allocation_rate), RATE, 0x1p10, TEBIBYTE, "a rate from 1K/s to 1T/s", NULL},
+    {FIELD(max_cycle_time), TIME, 1e3, 3600e9, "a time from 1us to 3600s, with its unit", NULL},
+    {FIELD(work_traced), SIZE, 0x1p10, 0x1p30, "a size from 1K to 1G", NULL},
+    {FIELD(work_allocated), SIZE, 0x1p10, 0x1p30, "a size from 1K to 1G", NULL},
+    {FIELD(live_fraction), SHARE, 0.01, 0.99, "a share from 0.01 to 0.99, such as 0.5 or 50%",
+     NULL},
 };
 #define OPTION_COUNT (sizeof options / sizeof *options)
+
+/* Every value that an option may have is exact in a double. */
+static double load(const metro_config *config, const option *which)
+{
+    const void *const field = (const char *)config + which->offset;
+    switch (which->kind) {
+    case SHARE:
+        return *(const double *)field;
+    case FLAG:
+        return *(const bool *)field;
+    case CPU:
+        return *(const int32_t *)field & ~METRO_CPU(0);
+    case CHOICE:
+    case PRIORITY:
+        return *(const int32_t *)field;
+    default:
+        return (double)*(const uint64_t *)field;
+    }
+}
+
+static void store(metro_config *config, const option *which, double value)
+{
+    void *const field = (char *)config + which->offset;
+    switch (which->kind) {
+    case SHARE:
+        *(double *)field = value;
+        break;
+    case FLAG:
+        *(bool *)field = value > 0;
+        break;
+    case CPU:
+    case CHOICE:
+    case PRIORITY:
+        *(int32_t *)field = (int32_t)value;
+        break;
+    default:
+        *(uint64_t *)field = (uint64_t)value;
+    }
+}
+
+static bool in_range(const option *which, double value)
+{
+    return value >= which->least && value <= which->most;
+}
+
+/* Negative if the text is no such value. */
+static double parse(const option *which, mtr_text text)
+{
+    uint64_t whole = 0;
+    double share;
+    bool flag;
+    switch (which->kind) {
+    case SIZE:
+        return mtr_parse_size(text, &whole) ? (double)whole : -1;
+    case RATE:
+        return mtr_parse_rate(text, &whole) ? (double)whole : -1;
+    case TIME:
+        return mtr_parse_time(text, &whole) ? (double)whole : -1;
+    case SHARE:
+        return mtr_parse_share(text, &share) ? share : -1;
+    case FLAG:
+        return mtr_parse_flag(text, &flag) ? flag : -1;
+    case CHOICE:
+        while (which->choices[whole] && !mtr_text_is(text, which->choices[whole]))
+            whole++;
+        return (double)whole + 1;
+    default:
+        return mtr_parse_count(text, &whole) ? (double)whole : -1;
+    }
+}
 
 static int quoted_length(mtr_text text)
 {
@@ -169,7 +143,7 @@ static int quoted_length(mtr_text text)
 
 static int refuse_key(mtr_text key)
 {
-    char known[256];
+    char known[320];
     char *end = known;
     for (size_t i = 0; i < OPTION_COUNT; i++)
         end = stpcpy(stpcpy(end, i ? ", " : ""), options[i].key);
@@ -182,8 +156,15 @@ static int apply(metro_config *config, mtr_setting setting)
     for (const option *it = options; it < options + OPTION_COUNT; it++) {
         if (!mtr_text_is(setting.key, it->key))
             continue;
-        if (it->parse(setting.value, config) && (!it->is_valid || it->is_valid(config)))
+        const double value = parse(it, setting.value);
+        if (in_range(it, value)) {
+            store(config, it, it->kind == CPU ? METRO_CPU((int32_t)value) : value);
             return 0;
+        }
+        if (mtr_text_is(setting.value, "none") && it->kind != CHOICE) {
+            store(config, it, 0);
+            return 0;
+        }
         return mtr_fail(EINVAL, "METRO_CONF: %s must be %s, not \"%.*s\"", it->key, it->expects,
                         quoted_length(setting.value), setting.value.start);
     }
@@ -197,7 +178,7 @@ static int check_fields(const metro_config *config)
         memcmp(config->reserved_flags_, blank.reserved_flags_, sizeof blank.reserved_flags_) != 0)
         return mtr_fail(EINVAL, "metro_config is not zeroed, or sets an option of a newer Metro");
     for (const option *it = options; it < options + OPTION_COUNT; it++)
-        if (it->is_valid && !it->is_valid(config))
+        if (!in_range(it, load(config, it)) && fpclassify(load(config, it)) != FP_ZERO)
             return mtr_fail(EINVAL, "metro_config: %s is out of range; it must be %s", it->key,
                             it->expects);
     return 0;
@@ -215,12 +196,22 @@ static void fill_defaults(metro_config *config)
         config->quantum = config->window ? mtr_min(100 * MTR_US, config->window) : 100 * MTR_US;
     if (!config->window)
         config->window = 10 * config->quantum;
+    if (!config->realtime_reserve)
+        config->realtime_reserve = config->heap_limit ? config->heap_limit / 16 : 16 * MTR_MIB;
+    if (!config->work_traced)
+        config->work_traced = config->work_allocated ? 3 * config->work_allocated : 120 * MTR_KIB;
+    if (!config->work_allocated)
+        config->work_allocated = config->work_traced / 3;
 }
 
 static int check_together(const metro_config *config)
 {
     if ((config->prefault || config->lock) && !config->heap_limit)
         return mtr_fail(EINVAL, "%s needs a heap_limit", config->lock ? "lock" : "prefault");
+    if (config->work_allocated >= config->work_traced)
+        return mtr_fail(EINVAL, "work_allocated must be less than work_traced");
+    if (config->heap_limit && config->realtime_reserve > config->heap_limit / 2)
+        return mtr_fail(EINVAL, "realtime_reserve is more than half of heap_limit");
     if (config->quantum > config->window)
         return mtr_fail(EINVAL, "quantum (%" PRIu64 "us) is longer than window (%" PRIu64 "us)",
                         config->quantum / MTR_US, config->window / MTR_US);

@@ -1,7 +1,5 @@
 #include "collector/compaction.h"
 
-#include "heap/pages.h"
-
 #include <string.h>
 
 /* Spans are sorted by how full they are, in eighths. The last rank is for those that cannot be
@@ -91,10 +89,9 @@ static void add_destination(class_plan *of_class, mtr_span *span)
 /* Moving everything frees nothing until the next sweep, so it leaves the program some memory. */
 static bool add_new_destination(class_plan *of_class)
 {
-    if (mtr_pages_free_bytes() < mtr_heap.capacity_bytes / 4)
-        return false;
     bool zeroed;
-    mtr_span *const span = mtr_span_create(plan.size_class, 0, &zeroed);
+    mtr_span *const span =
+        mtr_span_create(plan.size_class, 0, mtr_heap.capacity_bytes / 4, &zeroed);
     if (span)
         add_destination(of_class, span);
     return span;

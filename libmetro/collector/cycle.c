@@ -43,6 +43,11 @@ mtr_stage mtr_cycle_stage(void)
     return cycle.stage;
 }
 
+bool mtr_cycle_in_handshake(void)
+{
+    return cycle.in_handshake;
+}
+
 const mtr_cycle_report *mtr_cycle_result(void)
 {
     return &cycle.report;

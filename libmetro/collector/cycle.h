@@ -51,6 +51,9 @@ mtr_progress mtr_cycle_step(int64_t budget);
 
 mtr_stage mtr_cycle_stage(void);
 
+/* Whether the next step is part of a handshake. */
+bool mtr_cycle_in_handshake(void);
+
 /* Of the cycle in progress, or else the last. */
 const mtr_cycle_report *mtr_cycle_result(void);
 

@@ -89,19 +89,20 @@ static inline void scan_handles(char *object, size_t from, size_t to)
         const uintptr_t address = metro_load_(handle);
         if (!mtr_in_heap(address))
             continue;
+        marker.totals.non_null_handles++;
         const mtr_block block = mtr_block_at(address);
         mark(mtr_is_moving(block.span) ? repoint(handle, block, address) : block);
     }
 }
 
 /* No object is flagged as copying while marking runs, and no forwarded one is ever marked. */
-static inline const metro_type *type_in_header(char *object, size_t block_size)
+static inline uintptr_t read_header(char *object, size_t block_size)
 {
     const uintptr_t header =
         atomic_load_explicit(mtr_header_of(object, block_size), memory_order_relaxed);
     if (!header || header % _Alignof(metro_type))
         mtr_report_dangling((uintptr_t)object);
-    return (const metro_type *)header;
+    return header;
 }
 
 static inline size_t field_end(const metro_field *field, size_t object_size)
@@ -113,7 +114,9 @@ static inline size_t field_end(const metro_field *field, size_t object_size)
 /* Each scan returns the number of handles that it read. */
 static inline size_t scan_whole(char *object, size_t block_size)
 {
-    const metro_type *const type = type_in_header(object, block_size);
+    const uintptr_t header = read_header(object, block_size);
+    const metro_type *const type = mtr_header_type(header);
+    marker.totals.slack_bytes += mtr_header_slack(header, block_size);
     const metro_field *const fields = type->fields;
     size_t bytes = 0;
     /* Backwards, so that the first field is the first to be popped. */
@@ -128,9 +131,11 @@ static inline size_t scan_whole(char *object, size_t block_size)
 static size_t scan_slice(char *object, size_t from)
 {
     const mtr_span *const span = mtr_block_at((uintptr_t)object).span;
-    const metro_type *const type =
-        span->large_type ? span->large_type : type_in_header(object, span->block_size);
-    const size_t size = span->block_size - (span->large_type ? 0 : sizeof(uintptr_t));
+    const uintptr_t header = span->large_type ? 0 : read_header(object, span->block_size);
+    const metro_type *const type = header ? mtr_header_type(header) : span->large_type;
+    const size_t slack = header ? mtr_header_slack(header, span->block_size) : span->large_slack;
+    const size_t size = span->block_size - slack - (header ? sizeof header : 0);
+    marker.totals.slack_bytes += from ? 0 : slack;
     const size_t to = from + SLICE_BYTES;
 
     /* The rest goes under this slice's children, so that they do not pile up. */
@@ -244,5 +249,6 @@ bool mtr_mark_roots(int64_t budget)
         }
     }
     marker.root_index %= span->block_count;
+    marker.totals.root_cost += marker.root_index ? 0 : span->block_count;
     return false;
 }

@@ -11,8 +11,11 @@
 typedef struct mtr_mark_totals {
     uint64_t objects;
     uint64_t bytes;
+    uint64_t slack_bytes; /* in blocks, past their objects */
     uint64_t handles;
+    uint64_t non_null_handles;
     uint64_t held_cost; /* units of work in walking the scopes */
+    uint64_t root_cost; /* and the roots */
 } mtr_mark_totals;
 
 /* The memory that marking keeps outside the heap. */

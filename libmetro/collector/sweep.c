@@ -99,13 +99,21 @@ static bool take_for_sweeping(mtr_span *span, uint8_t state, bool is_this_epoch)
     return state == MTR_SPAN_FULL || !is_this_epoch || !MTR_RULE(SWEEP_SKIPS_OWNED);
 }
 
-static void keep_span(mtr_span *span, bool was_available, bool pinned)
+static void count_space(const mtr_span *span, uint8_t state, uint64_t free_before)
 {
-    const uint64_t free_bytes = mtr_span_free_blocks(span) * span->block_size;
-    sweeper.totals.free_block_bytes += free_bytes;
-    sweeper.totals.unused_block_bytes += was_available ? free_bytes : 0;
-    mtr_compaction_consider(span, pinned);
-    mtr_span_offer(span);
+    mtr_sweep_totals *const totals = &sweeper.totals;
+    const uint64_t free_bytes = mtr_span_free_bytes(span);
+    /* How far a thread had got in its span is not known, so none of that counts as freed. */
+    const uint64_t unfreed = state == MTR_SPAN_OWNED       ? free_bytes
+                             : state == MTR_SPAN_AVAILABLE ? mtr_min(free_before, free_bytes)
+                                                           : 0;
+    totals->freed_in_class[span->size_class] += free_bytes - unfreed;
+    if (!span->live_count)
+        return;
+    totals->page_end_bytes +=
+        span->page_count * MTR_PAGE_SIZE - span->block_count * span->block_size;
+    totals->just_freed_bytes += free_bytes - unfreed;
+    *(state == MTR_SPAN_OWNED ? &totals->unfinished_bytes : &totals->unused_bytes) += unfreed;
 }
 
 /* Returns the cost, and moves past the span unless it is dead. */
@@ -125,14 +133,17 @@ static int64_t sweep_span(mtr_span *span)
         return cost;
     }
 
+    const uint64_t free_before = mtr_span_free_bytes(span);
     update_live(span, state == MTR_SPAN_FULL && is_this_epoch && MTR_RULE(ALLOCATE_BLACK));
     clear_marks(span);
+    count_space(span, state, free_before);
     /* ALL_REPOINTED: no handle leads to a moved object now, and no thread is following one. */
     atomic_store_explicit(&span->moving, false, memory_order_relaxed);
     if (sweeper.poison && span->size_class != MTR_CLASS_ROOT)
         cost += poison_free_blocks(span);
     if (span->live_count) {
-        keep_span(span, state == MTR_SPAN_AVAILABLE, pinned);
+        mtr_compaction_consider(span, pinned);
+        mtr_span_offer(span);
         sweeper.page = end;
     } else {
         if (span->size_class == MTR_CLASS_ROOT)

@@ -2,14 +2,19 @@
 #ifndef MTR_SWEEP_H
 #define MTR_SWEEP_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "heap/heap.h"
 
 typedef struct mtr_sweep_totals {
     uint64_t spans;
     uint64_t freed_pages;
-    uint64_t free_block_bytes;   /* in spans that stay in use */
-    uint64_t unused_block_bytes; /* the part of those that nobody wanted for a whole cycle */
+
+    /* Bytes that no object uses, in spans that stay. */
+    uint64_t page_end_bytes;   /* past the last block */
+    uint64_t unused_bytes;     /* blocks that nobody wanted for a whole cycle */
+    uint64_t unfinished_bytes; /* blocks of the span that a thread was still filling */
+    uint64_t just_freed_bytes;
+
+    uint64_t freed_in_class[MTR_CLASS_COUNT]; /* bytes */
 } mtr_sweep_totals;
 
 /* With `poison`, freed blocks are overwritten, so that a stale pointer shows. */

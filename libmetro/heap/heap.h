@@ -33,6 +33,7 @@ typedef struct mtr_span {
     uint64_t block_size; /* bytes; for a large object, from its start to the end of its pages */
     const metro_type *large_type; /* a large object has no header */
     uint32_t large_offset;        /* bytes skipped to align it */
+    uint32_t large_slack;         /* bytes from its end to the end of its pages */
     uint32_t page_count;
     uint16_t block_count;
     uint8_t size_class;
@@ -62,6 +63,8 @@ typedef struct mtr_heap_state {
     uint64_t limit_bytes;
     uint64_t capacity_bytes; /* the limit, less the tables that are always there */
     size_t table_bytes;
+    size_t meter_bytes; /* a thread reports to the pacer after this much, if not only for a span */
+    bool prefaulted;
     bool locked;
 
     /* Collector only, before the handshake that turns the barriers on. */
@@ -76,7 +79,11 @@ typedef struct mtr_heap_state {
     _Alignas(MTR_CACHE_LINE) _Atomic uint32_t open_groups; /* the rest is only reserved */
     mtr_counter resident_bytes;
     mtr_counter used_pages;
+    mtr_counter span_table_bytes;
+    mtr_counter available_bytes; /* free blocks in available spans */
+    mtr_counter taken_pages;     /* this and the rest only grow */
     mtr_counter allocated_bytes;
+    mtr_counter allocated_in_class[MTR_CLASS_COUNT];
 } mtr_heap_state;
 
 extern mtr_heap_state mtr_heap;

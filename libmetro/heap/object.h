@@ -2,7 +2,7 @@
  *
  * The header is the last word of a block, which leaves the first aligned for the object. It is the
  * address of the type, perhaps with the copying flag; or that of the copy, with the forwarded flag.
- */
+ * If the type does not give the object's size, the top bits say how much of the block is unused. */
 #ifndef MTR_OBJECT_H
 #define MTR_OBJECT_H
 
@@ -13,6 +13,25 @@
 
 #define MTR_COPYING ((uintptr_t)1)
 #define MTR_FORWARDED ((uintptr_t)2)
+
+#define MTR_SLACK_SHIFT 48
+
+/* A header, with the bytes between the object's end and itself. */
+static inline uintptr_t mtr_header_with_slack(const metro_type *type, size_t slack)
+{
+    return (uintptr_t)type | (slack + 1) << MTR_SLACK_SHIFT;
+}
+
+static inline const metro_type *mtr_header_type(uintptr_t header)
+{
+    return (const metro_type *)(header & (((uintptr_t)1 << MTR_SLACK_SHIFT) - 1));
+}
+
+static inline size_t mtr_header_slack(uintptr_t header, size_t block_size)
+{
+    const size_t stored = header >> MTR_SLACK_SHIFT;
+    return stored ? stored - 1 : block_size - sizeof header - mtr_header_type(header)->size;
+}
 
 typedef struct mtr_block {
     mtr_span *span;

@@ -18,10 +18,26 @@ static mtr_span *group_spans(uint32_t group)
     return &mtr_heap.spans[(size_t)group * MTR_GROUP_PAGES];
 }
 
+static uint64_t free_bytes_with(uint64_t used_pages)
+{
+    return mtr_excess(mtr_heap.capacity_bytes,
+                      mtr_read(&mtr_heap.span_table_bytes) + used_pages * MTR_PAGE_SIZE);
+}
+
 uint64_t mtr_pages_free_bytes(void)
 {
-    return mtr_heap.limit_bytes - mtr_read(&mtr_heap.resident_bytes) +
-           mtr_read(&mtr_heap.dirty.page_count) * MTR_PAGE_SIZE;
+    return free_bytes_with(mtr_read(&mtr_heap.used_pages));
+}
+
+/* Counts pages as used before they are found, so that racing threads cannot eat into a reserve. */
+static bool admit(uint32_t count, uint64_t keep_free)
+{
+    uint64_t used = mtr_read(&mtr_heap.used_pages);
+    do {
+        if (free_bytes_with(used) < count * MTR_PAGE_SIZE + keep_free)
+            return false;
+    } while (!atomic_compare_exchange_weak(&mtr_heap.used_pages, &used, used + count));
+    return true;
 }
 
 static void refund(uint64_t bytes)
@@ -37,6 +53,7 @@ static void release_spans_if_unused(uint32_t group)
         return;
     if (atomic_exchange(&mtr_heap.group_has_spans[group], 0)) {
         mtr_memory_discard(group_spans(group), GROUP_SPAN_BYTES);
+        mtr_subtract(&mtr_heap.span_table_bytes, GROUP_SPAN_BYTES);
         refund(GROUP_SPAN_BYTES);
     }
     mtr_pool_give(&mtr_heap.clean, first, MTR_GROUP_PAGES);
@@ -58,7 +75,7 @@ uint32_t mtr_pages_release(uint32_t most)
 /* Makes room, if it must, by releasing about as many dirty pages as it asks for. */
 static bool charge(uint64_t bytes)
 {
-    while (mtr_pages_free_bytes() >= bytes) {
+    for (;;) {
         uint64_t resident = mtr_read(&mtr_heap.resident_bytes);
         if (resident + bytes <= mtr_heap.limit_bytes) {
             if (atomic_compare_exchange_weak(&mtr_heap.resident_bytes, &resident, resident + bytes))
@@ -67,9 +84,8 @@ static bool charge(uint64_t bytes)
         }
         const uint64_t excess = resident + bytes - mtr_heap.limit_bytes;
         if (!mtr_pages_release((uint32_t)(mtr_round_up(excess, MTR_PAGE_SIZE) / MTR_PAGE_SIZE)))
-            break;
+            return false;
     }
-    return false;
 }
 
 static bool charge_spans(uint32_t group)
@@ -80,6 +96,8 @@ static bool charge_spans(uint32_t group)
         return false;
     if (atomic_exchange(&mtr_heap.group_has_spans[group], 1))
         refund(GROUP_SPAN_BYTES);
+    else
+        mtr_add(&mtr_heap.span_table_bytes, GROUP_SPAN_BYTES);
     return true;
 }
 
@@ -124,7 +142,7 @@ static bool lock_pages(uint32_t first, uint32_t count)
            mlock(group_spans(first / MTR_GROUP_PAGES), GROUP_SPAN_BYTES) == 0;
 }
 
-uint32_t mtr_pages_take(uint32_t count, bool *zeroed)
+static uint32_t find_pages(uint32_t count, bool *zeroed)
 {
     uint32_t first = mtr_pool_take(&mtr_heap.dirty, count);
     *zeroed = !first;
@@ -139,14 +157,25 @@ uint32_t mtr_pages_take(uint32_t count, bool *zeroed)
     /* These stand in for locked pages that were released because they were not contiguous. */
     if (*zeroed && mtr_heap.locked && !lock_pages(first, count))
         mtr_warn("lock: cannot lock more of the heap: %s", mtr_error_text(errno));
-    mtr_add(&mtr_heap.used_pages, count);
+    return first;
+}
+
+uint32_t mtr_pages_take(uint32_t count, uint64_t keep_free, bool *zeroed)
+{
+    if (!admit(count, keep_free))
+        return 0;
+    const uint32_t first = find_pages(count, zeroed);
+    if (first)
+        mtr_add(&mtr_heap.taken_pages, count);
+    else
+        mtr_subtract(&mtr_heap.used_pages, count);
     return first;
 }
 
 void mtr_pages_give(uint32_t first, uint32_t count)
 {
-    mtr_subtract(&mtr_heap.used_pages, count);
     mtr_pool_give(&mtr_heap.dirty, first, count);
+    mtr_subtract(&mtr_heap.used_pages, count);
 }
 
 static int refuse_lock(void)
@@ -175,6 +204,7 @@ int mtr_pages_prefault(bool lock)
         mtr_memory_touch(group_spans(first / MTR_GROUP_PAGES), GROUP_SPAN_BYTES);
         mtr_pool_give(&mtr_heap.dirty, first, count);
     }
+    mtr_heap.prefaulted = true;
     mtr_heap.locked = lock;
     return 0;
 }

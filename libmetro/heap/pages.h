@@ -4,8 +4,9 @@
 
 #include "heap/heap.h"
 
-/* Returns the first of `count` contiguous pages, or 0 if they do not fit. */
-uint32_t mtr_pages_take(uint32_t count, bool *zeroed);
+/* Returns the first of `count` contiguous pages, or 0 if they do not fit with `keep_free` bytes to
+ * spare. */
+uint32_t mtr_pages_take(uint32_t count, uint64_t keep_free, bool *zeroed);
 
 void mtr_pages_give(uint32_t first, uint32_t count);
 

@@ -32,9 +32,10 @@ uint32_t mtr_span_find(const mtr_span *span, uint32_t index, bool live)
     return span->block_count;
 }
 
-static mtr_span *claim_pages(uint32_t size_class, uint32_t page_count, bool *zeroed)
+static mtr_span *claim_pages(uint32_t size_class, uint32_t page_count, uint64_t keep_free,
+                             bool *zeroed)
 {
-    const uint32_t id = mtr_pages_take(page_count, zeroed);
+    const uint32_t id = mtr_pages_take(page_count, keep_free, zeroed);
     if (!id)
         return NULL;
     mtr_span *const span = &mtr_heap.spans[id];
@@ -62,9 +63,9 @@ static void publish(mtr_span *span)
     atomic_store_explicit(&mtr_heap.page_map[id], id, memory_order_release);
 }
 
-mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, bool *zeroed)
+mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, uint64_t keep_free, bool *zeroed)
 {
-    mtr_span *const span = claim_pages(size_class, mtr_class_pages(size_class), zeroed);
+    mtr_span *const span = claim_pages(size_class, mtr_class_pages(size_class), keep_free, zeroed);
     if (!span)
         return NULL;
     span->block_size = mtr_class_block_size(size_class);
@@ -80,20 +81,27 @@ mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, bool *zeroed)
     return span;
 }
 
-mtr_span *mtr_span_take(uint32_t size_class, uint64_t epoch, bool *zeroed)
+static void count_allocation(const mtr_span *span)
+{
+    mtr_add(&mtr_heap.allocated_bytes, mtr_span_free_bytes(span));
+    mtr_add(&mtr_heap.allocated_in_class[span->size_class], mtr_span_free_bytes(span));
+}
+
+mtr_span *mtr_span_take(uint32_t size_class, uint64_t epoch, uint64_t keep_free, bool *zeroed)
 {
     const uint32_t id = mtr_bitset_take_first(&mtr_heap.available[size_class]);
     mtr_span *span;
     if (id == MTR_BITSET_NONE) {
-        span = mtr_span_create(size_class, epoch, zeroed);
+        span = mtr_span_create(size_class, epoch, keep_free, zeroed);
     } else {
         span = &mtr_heap.spans[id];
         *zeroed = false;
+        mtr_subtract(&mtr_heap.available_bytes, mtr_span_free_bytes(span));
         MTR_RACE_POINT(SPAN_CLAIMED);
         own(span, epoch, MTR_SPAN_OWNED);
     }
     if (span)
-        mtr_add(&mtr_heap.allocated_bytes, mtr_span_free_blocks(span) * span->block_size);
+        count_allocation(span);
     return span;
 }
 
@@ -110,12 +118,16 @@ void mtr_span_offer(mtr_span *span)
         return;
     }
     atomic_store_explicit(&span->state, MTR_SPAN_AVAILABLE, memory_order_relaxed);
+    mtr_add(&mtr_heap.available_bytes, mtr_span_free_bytes(span));
     mtr_bitset_add(&mtr_heap.available[span->size_class], mtr_span_id(span));
 }
 
 bool mtr_span_withdraw(mtr_span *span)
 {
-    return mtr_bitset_remove(&mtr_heap.available[span->size_class], mtr_span_id(span));
+    if (!mtr_bitset_remove(&mtr_heap.available[span->size_class], mtr_span_id(span)))
+        return false;
+    mtr_subtract(&mtr_heap.available_bytes, mtr_span_free_bytes(span));
+    return true;
 }
 
 uint64_t mtr_large_pages(size_t size, size_t alignment)
@@ -124,18 +136,21 @@ uint64_t mtr_large_pages(size_t size, size_t alignment)
     return mtr_max((size + slack + MTR_PAGE_SIZE - 1) / MTR_PAGE_SIZE, 1);
 }
 
-mtr_span *mtr_large_create(const metro_type *type, uint32_t page_count, size_t alignment)
+mtr_span *mtr_large_create(const metro_type *type, size_t size, size_t alignment,
+                           uint64_t keep_free)
 {
+    const uint32_t page_count = (uint32_t)mtr_large_pages(size, alignment);
     bool zeroed;
-    mtr_span *const span = claim_pages(MTR_CLASS_LARGE, page_count, &zeroed);
+    mtr_span *const span = claim_pages(MTR_CLASS_LARGE, page_count, keep_free, &zeroed);
     if (!span)
         return NULL;
     span->large_type = type;
     span->large_offset = (uint32_t)(-(uintptr_t)mtr_page_start(mtr_span_id(span)) % alignment);
     span->block_size = page_count * MTR_PAGE_SIZE - span->large_offset;
+    span->large_slack = (uint32_t)(span->block_size - size);
     span->block_count = 1;
     span->reciprocal = 0;
-    mtr_add(&mtr_heap.allocated_bytes, span->block_size);
+    count_allocation(span);
     if (!zeroed)
         memset(mtr_span_block(span, 0), 0, span->block_size);
     return span;

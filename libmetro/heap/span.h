@@ -19,6 +19,11 @@ static inline uint32_t mtr_span_free_blocks(const mtr_span *span)
     return (uint32_t)(span->block_count - span->live_count);
 }
 
+static inline uint64_t mtr_span_free_bytes(const mtr_span *span)
+{
+    return mtr_span_free_blocks(span) * span->block_size;
+}
+
 static inline uint32_t mtr_span_words(const mtr_span *span)
 {
     return (span->block_count + 63U) / 64;
@@ -41,11 +46,11 @@ uint32_t mtr_class_pages(uint32_t size_class);
 /* The first block from `index` on whose live bit equals `live`, or block_count. */
 uint32_t mtr_span_find(const mtr_span *span, uint32_t index, bool live);
 
-/* A new, empty span, owned in `epoch`. NULL if it does not fit. */
-mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, bool *zeroed);
+/* A new, empty span, owned in `epoch`. NULL if it does not fit with `keep_free` bytes to spare. */
+mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, uint64_t keep_free, bool *zeroed);
 
 /* A span with free blocks, owned in `epoch`: an available one, or else a new one. */
-mtr_span *mtr_span_take(uint32_t size_class, uint64_t epoch, bool *zeroed);
+mtr_span *mtr_span_take(uint32_t size_class, uint64_t epoch, uint64_t keep_free, bool *zeroed);
 
 /* Lets go of a span that will get no more objects. */
 void mtr_span_retire(mtr_span *span);
@@ -60,7 +65,8 @@ bool mtr_span_withdraw(mtr_span *span);
 uint64_t mtr_large_pages(size_t size, size_t alignment);
 
 /* A zeroed large object, which the collector does not see until it is published. */
-mtr_span *mtr_large_create(const metro_type *type, uint32_t page_count, size_t alignment);
+mtr_span *mtr_large_create(const metro_type *type, size_t size, size_t alignment,
+                           uint64_t keep_free);
 void mtr_large_publish(mtr_span *span, uint64_t epoch);
 
 #endif

@@ -17,6 +17,7 @@
 #include <stdint.h>
 
 #include <metro/functions.h>
+#include <metro/stats.h>
 
 #ifdef __GNUC__
 #include <metro/describe.h>
@@ -157,8 +158,10 @@ METRO_API_ int metro_root_remove(void *handle);
 
 typedef enum metro_schedule {
     METRO_SCHEDULE_DEFAULT,
-    METRO_SCHEDULE_TIME,       /* the collector thread, in timed quanta */
-    METRO_SCHEDULE_CONCURRENT, /* the collector thread, flat out during a cycle */
+    METRO_SCHEDULE_TIME,         /* the collector thread, in timed quanta */
+    METRO_SCHEDULE_CONCURRENT,   /* the collector thread, flat out during a cycle */
+    METRO_SCHEDULE_WORK,         /* the allocating thread, work_traced for each work_allocated */
+    METRO_SCHEDULE_PROPORTIONAL, /* the allocating thread, more as the heap fills */
 } metro_schedule;
 
 typedef enum metro_pressure {
@@ -185,7 +188,14 @@ typedef struct metro_config {
     bool lock;                  /* mlock the whole heap at start; needs heap_limit */
     bool stress;                /* collect without rest, and move all that may be moved */
     bool reserved_flags_[5];
-    uint64_t reserved_[25]; /* later options go here, so the size never changes */
+    uint64_t realtime_reserve;    /* bytes kept for real-time threads; default: heap_limit / 16 */
+    uint64_t max_live;            /* declared: the most bytes that are reachable at once */
+    uint64_t max_allocation_rate; /* declared: bytes a second, over the length of a cycle */
+    uint64_t max_cycle_time;      /* declared: nanoseconds of collector work in a cycle */
+    uint64_t work_traced;         /* bytes; default: 120 KiB */
+    uint64_t work_allocated;      /* bytes, fewer than work_traced; default: 40 KiB */
+    double live_fraction;         /* makes `proportional` use the fixed rule; default: M/F */
+    uint64_t reserved_[18];       /* later options go here, so the size never changes */
 } metro_config;
 
 /* Starts the heap. Optional: the first allocation starts it with the defaults. Returns 0, or -1
@@ -197,29 +207,26 @@ METRO_API_ int metro_init(const metro_config *config);
  * where that is worthwhile, and returns spare memory to the system. */
 METRO_API_ void metro_collect(void);
 
-/* Counters since the heap started. Fields are only ever added, at the end. */
-struct metro_stats {
-    uint64_t cycles;             /* completed */
-    uint64_t heap_limit;         /* bytes; with no limit set, what the machine allows */
-    uint64_t resident_bytes;     /* what counts against the limit: pages and tables */
-    uint64_t used_bytes;         /* pages that hold objects */
-    uint64_t live_bytes;         /* blocks found reachable by the last cycle */
-    uint64_t live_objects;       /* likewise; each root and each chunk of an array is one */
-    uint64_t allocated_bytes;    /* handed to threads, a page's free blocks at a time */
-    uint64_t failed_allocations; /* times that NULL was returned */
-    uint64_t moved_objects;
-    uint64_t copied_bytes;
-    uint64_t cancelled_moves;    /* the object was held, or the program reached it first */
-    uint64_t collector_ns;       /* time spent collecting */
-    uint64_t quanta;             /* separate runs of the collector */
-    uint64_t longest_quantum_ns; /* by the wall clock, so preemption counts */
-    uint64_t longest_step_ns;    /* likewise */
-    uint64_t stalls;             /* times that an allocation waited for memory */
-    uint64_t longest_stall_ns;
-    uint64_t roots;
-    uint64_t threads;         /* attached now */
-    uint64_t uses_membarrier; /* 0 when the system refuses it, and every operation fences */
-};
+/* Starts a cycle unless one is running, and returns at once. The collector thread sees it through.
+ */
+METRO_API_ void metro_collect_start(void);
+
+/* CLOCK_MONOTONIC, in nanoseconds. */
+METRO_API_ uint64_t metro_now(void);
+
+/* Gives the collector this thread's spare time, up to a deadline by metro_now. It starts a cycle
+ * ahead of need, which the schedule then leaves to these calls for as long as memory allows. It
+ * returns early when there is nothing that it can do. True if a cycle is unfinished. */
+METRO_API_ bool metro_collect_until(uint64_t deadline);
+
+/* Changes the utilization option. Returns 0, or -1 with EINVAL if it is not from 0.01 to 0.99. */
+METRO_API_ int metro_set_utilization(double utilization);
+
+/* Makes the calling thread real-time, or ordinary again. A real-time thread's allocations never
+ * collect and never wait: they draw on realtime_reserve, which other threads leave alone, and give
+ * NULL only when that is gone too. Call it before the first deadline. Returns as metro_init does.
+ */
+METRO_API_ int metro_set_realtime(bool realtime);
 
 /* Fills in *stats, whose size is `size`, without stopping anything. All is zero when the heap is
  * not running, as are fields that this version of the library does not know. */

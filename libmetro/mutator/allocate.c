@@ -25,8 +25,14 @@ static bool next_run(mtr_thread *self, uint32_t size_class)
         cursor->span = 0;
         return false;
     }
+    uint64_t end = mtr_span_find(span, first, true);
     /* In a span of several pages, a block at a time, so that zeroing costs what was asked for. */
-    cursor->block = (uint16_t)(span->page_count > 1 ? first + 1 : mtr_span_find(span, first, true));
+    if (span->page_count > 1)
+        end = first + 1;
+    else if (mtr_heap.meter_bytes)
+        end = mtr_min(end, first + mtr_max(mtr_heap.meter_bytes / span->block_size, 1));
+    cursor->block = (uint16_t)end;
+    self->unreported_bytes += (end - first) * span->block_size;
     metro_run_ *const run = &self->shared.runs[size_class];
     *run = (metro_run_){mtr_span_block(span, first), mtr_span_block(span, cursor->block)};
     /* A free root cell is null already, and the root scan may be reading it. */
@@ -35,33 +41,37 @@ static bool next_run(mtr_thread *self, uint32_t size_class)
     return true;
 }
 
-static bool take_span(mtr_thread *self, uint32_t size_class)
+static bool take_span(mtr_thread *self, uint32_t size_class, uint64_t keep_free)
 {
     bool zeroed;
-    const mtr_span *const span = mtr_span_take(size_class, mtr_epoch_of(self->phase), &zeroed);
+    const mtr_span *const span =
+        mtr_span_take(size_class, mtr_epoch_of(self->phase), keep_free, &zeroed);
     if (span)
         self->cursors[size_class] = (mtr_cursor){mtr_span_id(span), 0, zeroed};
     return span && next_run(self, size_class);
 }
 
-static void *allocate_block(const metro_type *type, uint32_t size_class, bool may_take_span)
+static bool has_run(const mtr_thread *self, uint32_t size_class)
 {
-    mtr_thread *const self = mtr_enter();
-    metro_run_ *const run = &self->shared.runs[size_class];
-    if (run->next == run->end && !next_run(self, size_class) &&
-        !(may_take_span && take_span(self, size_class))) {
-        mtr_leave(self);
-        return NULL;
-    }
-    mtr_thread_need_slots(self, metro_top_(&self->shared), 1);
-    return metro_bump_(&self->shared, run, mtr_class_block_size(size_class), type);
+    return self->shared.runs[size_class].next != self->shared.runs[size_class].end;
 }
 
-static void *allocate_large(const mtr_request *request)
+/* Ends the section. */
+static void *bump(mtr_thread *self, const metro_type *type, size_t size, uint32_t size_class)
+{
+    const size_t block_size = mtr_class_block_size(size_class);
+    const uintptr_t header = size == type->size
+                                 ? (uintptr_t)type
+                                 : mtr_header_with_slack(type, block_size - sizeof header - size);
+    mtr_thread_need_slots(self, metro_top_(&self->shared), 1);
+    return metro_bump_(&self->shared, &self->shared.runs[size_class], block_size, header);
+}
+
+static void *allocate_large(const mtr_request *request, uint64_t keep_free)
 {
     /* Zeroing takes as long as the object is large, so it is done outside the section. */
     mtr_span *const span =
-        mtr_large_create(request->type, (uint32_t)request->page_count, request->alignment);
+        mtr_large_create(request->type, request->size, request->alignment, keep_free);
     if (!span)
         return NULL;
     char *const object = mtr_span_block(span, 0);
@@ -69,25 +79,39 @@ static void *allocate_large(const mtr_request *request)
     mtr_thread *const self = mtr_enter();
     metro_slot_ *const top = metro_top_(&self->shared);
     mtr_thread_need_slots(self, top, 1);
+    self->unreported_bytes += span->block_size;
     mtr_large_publish(span, mtr_epoch_of(self->phase));
     metro_push_(&self->shared, top, object);
     mtr_leave(self);
     return object;
 }
 
-void *mtr_request_try(const mtr_request *request)
+void *mtr_request_try(const mtr_request *request, uint64_t keep_free)
 {
-    if (request->size_class == MTR_CLASS_LARGE)
-        return allocate_large(request);
-    return allocate_block(request->type, request->size_class, true);
+    const uint32_t size_class = request->size_class;
+    if (size_class == MTR_CLASS_LARGE)
+        return allocate_large(request, keep_free);
+    mtr_thread *const self = mtr_enter();
+    if (next_run(self, size_class) || take_span(self, size_class, keep_free))
+        return bump(self, request->type, request->size, size_class);
+    mtr_leave(self);
+    return NULL;
 }
 
-void *mtr_allocate_in_class(const metro_type *type, uint32_t size_class)
+/* Only a thread that has a span may read the heap's settings: the heap is then running. */
+static bool must_report(const mtr_thread *self, uint32_t size_class)
 {
-    void *const object = allocate_block(type, size_class, false);
-    if (object)
-        return object;
-    return mtr_pace_request(&(mtr_request){type, size_class, mtr_class_pages(size_class), 0});
+    return !self->cursors[size_class].span ||
+           (mtr_heap.meter_bytes && self->unreported_bytes >= mtr_heap.meter_bytes);
+}
+
+void *mtr_allocate_in_class(const metro_type *type, size_t size, uint32_t size_class)
+{
+    mtr_thread *const self = mtr_enter();
+    if (has_run(self, size_class) || (!must_report(self, size_class) && next_run(self, size_class)))
+        return bump(self, type, size, size_class);
+    mtr_leave(self);
+    return mtr_pace_request(&(mtr_request){type, size, 0, size_class, mtr_class_pages(size_class)});
 }
 
 void *mtr_allocate(const metro_type *type, size_t size, size_t alignment)
@@ -95,9 +119,9 @@ void *mtr_allocate(const metro_type *type, size_t size, size_t alignment)
     size = mtr_min(size, IMPOSSIBLE_SIZE);
     const size_t need = metro_block_need_(size, alignment);
     if (need <= MTR_BLOCK_MAX && alignment < MTR_PAGE_SIZE)
-        return mtr_allocate_in_class(type, metro_class_of_(need));
+        return mtr_allocate_in_class(type, size, metro_class_of_(need));
     return mtr_pace_request(
-        &(mtr_request){type, MTR_CLASS_LARGE, mtr_large_pages(size, alignment), alignment});
+        &(mtr_request){type, size, alignment, MTR_CLASS_LARGE, mtr_large_pages(size, alignment)});
 }
 
 bool mtr_could_fit(uint64_t bytes)

@@ -158,6 +158,11 @@ static mtr_progress await_some(void)
     return handshake.to_await ? MTR_WORKING : MTR_DONE;
 }
 
+const mtr_thread *mtr_handshake_blocker(void)
+{
+    return handshake.drained_at_ns ? NULL : handshake.to_await;
+}
+
 mtr_progress mtr_handshake_step(void)
 {
     if (!handshake.to_shut)

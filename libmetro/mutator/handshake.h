@@ -9,6 +9,7 @@
 #ifndef MTR_HANDSHAKE_H
 #define MTR_HANDSHAKE_H
 
+#include "base/progress.h"
 #include "base/rules.h"
 #include "mutator/thread.h"
 
@@ -55,12 +56,6 @@ static inline uint32_t mtr_borrow_depth(const mtr_thread *self)
 
 /* ---- The collector's side ---- */
 
-typedef enum mtr_progress {
-    MTR_WORKING,
-    MTR_BLOCKED, /* a thread is inside, and needs the CPU more than the collector does */
-    MTR_DONE,
-} mtr_progress;
-
 /* Puts every thread in a new epoch with no barrier on. No thread may be inside. */
 void mtr_handshake_reset(bool has_membarrier);
 
@@ -72,5 +67,8 @@ void mtr_handshake_start(uint32_t flags, bool new_epoch, bool wait);
 
 /* Deals with a bounded number of threads. */
 mtr_progress mtr_handshake_step(void);
+
+/* After MTR_BLOCKED: the thread that it waits for, if it is one. */
+const mtr_thread *mtr_handshake_blocker(void);
 
 #endif

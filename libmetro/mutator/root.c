@@ -94,7 +94,7 @@ int(metro_root_add)(void *handle)
         return mtr_fail(EEXIST, "metro_root_add: the handle at %p is a root already", handle);
 
     METRO_SCOPE;
-    metro_handle *const cell = mtr_allocate_in_class(&mtr_root_type, MTR_CLASS_ROOT);
+    metro_handle *const cell = mtr_allocate_in_class(&mtr_root_type, sizeof *cell, MTR_CLASS_ROOT);
     if (!cell)
         return -1;
     if (move_into_cell(handle, cell) == 0)

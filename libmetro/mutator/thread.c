@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <pthread.h>
+#include <unistd.h>
 
 #define FIRST_SLOTS ((size_t)4096)
 
@@ -19,6 +20,7 @@ static mtr_thread *idle_records;
 static pthread_key_t exit_key;
 static bool has_exit_key;
 static mtr_counter attached_count;
+static mtr_counter realtime_count;
 
 mtr_thread *mtr_threads(void)
 {
@@ -28,6 +30,11 @@ mtr_thread *mtr_threads(void)
 uint64_t mtr_thread_count(void)
 {
     return mtr_read(&attached_count);
+}
+
+uint64_t mtr_realtime_count(void)
+{
+    return mtr_read(&realtime_count);
 }
 
 static size_t record_bytes(size_t slot_count)
@@ -83,8 +90,21 @@ void mtr_thread_trim(mtr_thread *self)
         mtr_memory_discard((char *)self + from, to - from);
 }
 
+void mtr_thread_set_realtime(mtr_thread *self, bool realtime)
+{
+    mtr_add(&realtime_count, (uint64_t)realtime - (uint64_t)self->is_realtime);
+    self->is_realtime = realtime;
+    if (!realtime)
+        return;
+    /* The first page faults of its own state come now, not in a deadline. */
+    mtr_memory_touch(&self->stalls, sizeof self->stalls);
+    for (metro_slot_ *slot = metro_top_(&self->shared); slot < self->slots + FIRST_SLOTS; slot++)
+        atomic_store_explicit(slot, atomic_load(slot), memory_order_release);
+}
+
 static void detach(mtr_thread *self)
 {
+    mtr_thread_set_realtime(self, false);
     self->shared.base = NULL;
     metro_cut_(&self->shared, self->slots);
     atomic_store(&self->shared.borrows, 0);
@@ -114,6 +134,7 @@ metro_thread_ *metro_attach_(void)
         idle_records = self->next_idle;
     else
         self = create_record();
+    atomic_store(&self->id, (uint32_t)gettid());
     /* Pairs with the handshake: it sees us attached, or we see its gate. */
     atomic_store(&self->attached, true);
     atomic_store(&self->shared.gate, MTR_GATE_SHUT);

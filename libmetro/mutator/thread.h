@@ -5,6 +5,7 @@
 #ifndef MTR_THREAD_H
 #define MTR_THREAD_H
 
+#include "base/window.h"
 #include "heap/heap.h"
 
 /* Where a thread is in the span that it owns of one size class. */
@@ -20,6 +21,10 @@ typedef struct mtr_thread {
     /* Owner only. */
     uint64_t phase; /* as of the last handshake that it acknowledged */
     mtr_cursor cursors[MTR_CLASS_COUNT];
+    uint64_t unreported_bytes; /* taken since the pacer last charged for them */
+    uint64_t debt;             /* units of the collector's work that it owes */
+    bool is_realtime;
+    mtr_window stalls;
 
     /* Constant while the collector runs. */
     struct mtr_thread *next;
@@ -27,6 +32,7 @@ typedef struct mtr_thread {
 
     struct mtr_thread *next_idle; /* under the registry's lock */
     _Atomic bool attached;
+    _Atomic uint32_t id; /* the kernel's */
 
     _Alignas(MTR_CACHE_LINE) metro_slot_ slots[];
 } mtr_thread;
@@ -40,6 +46,9 @@ static inline mtr_thread *mtr_self(void)
 mtr_thread *mtr_threads(void);
 
 uint64_t mtr_thread_count(void);
+uint64_t mtr_realtime_count(void);
+
+void mtr_thread_set_realtime(mtr_thread *self, bool realtime);
 
 /* Makes `count` slots from `first` usable, or stops the program with a message. */
 void mtr_thread_grow(mtr_thread *self, const metro_slot_ *first, size_t count);

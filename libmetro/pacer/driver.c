@@ -4,98 +4,55 @@
 #include "base/message.h"
 #include "base/options.h"
 #include "pacer/pacer.h"
-#include "pacer/policy.h"
+#include "pacer/shift.h"
 
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
-#define STEP_BUDGET 256
 #define STACK_BYTES ((size_t)256 << 10)
 
-/* What a wake-up takes from a thread on the same core, beyond the run itself. */
-#define WAKE_UP_NS (14 * MTR_US)
-
-/* A thread that is running leaves its section within this; any other needs the CPU. */
-#define SPIN_NS (4 * MTR_US)
-#define LEAST_BACK_OFF_NS (20 * MTR_US)
-#define MOST_BACK_OFF_NS (4 * MTR_MS)
+/* The least that the kernel takes, and under its default for an ordinary thread. */
+#define LEAST_SLICE_NS (100 * MTR_US)
+#define MOST_SLICE_NS (500 * MTR_US)
 
 static pthread_t collector;
 
-/* Equal runs, a whole number to a window, leave every window its share. */
-typedef struct timetable {
-    uint64_t period_ns;
-    uint64_t share_ns;
-    uint64_t run_ns;
-} timetable;
-
-static timetable make_timetable(const metro_config *config)
+/* From Linux 6.12, a thread that asks for a short time slice preempts others when it wakes. It
+ * needs no privilege, and older kernels ignore it. */
+static void ask_for_prompt_wake_ups(void)
 {
-    const uint64_t budget = (uint64_t)((double)config->window * (1 - config->utilization)) + 1;
-    const uint64_t runs = (budget - 1) / (config->quantum + WAKE_UP_NS) + 1;
-    const uint64_t share = budget / runs;
-    return (timetable){config->window / runs, share, share - mtr_min(share, WAKE_UP_NS)};
-}
-
-static bool is_timed(void)
-{
-    return mtr_pacer.config.schedule == METRO_SCHEDULE_TIME && !mtr_pacer.config.stress &&
-           !atomic_load(&mtr_pacer.wanted_pages);
-}
-
-/* Runs steps until the cycle ends, the time is up, or a thread holds up a handshake. */
-static mtr_progress run_quantum(uint64_t start_ns, uint64_t run_ns, uint64_t *end_ns)
-{
-    mtr_progress progress;
-    uint64_t now_ns = start_ns;
-    uint64_t advanced_ns = start_ns;
-    uint64_t step_ns;
-    do {
-        progress = mtr_policy_step(STEP_BUDGET);
-        step_ns = mtr_now_ns() - now_ns;
-        now_ns += step_ns;
-        advanced_ns = progress == MTR_BLOCKED ? advanced_ns : now_ns;
-        mtr_raise_to(&mtr_pacer.longest_step_ns, step_ns);
-    } while (progress != MTR_DONE && now_ns - advanced_ns < SPIN_NS &&
-             (now_ns + step_ns - start_ns < run_ns || !is_timed()) &&
-             !atomic_load(&mtr_pacer.stopping));
-    mtr_add(&mtr_pacer.quanta, 1);
-    mtr_add(&mtr_pacer.collector_ns, now_ns - start_ns);
-    mtr_raise_to(&mtr_pacer.longest_quantum_ns, now_ns - start_ns);
-    *end_ns = now_ns;
-    return progress;
+    prctl(PR_SET_TIMERSLACK, 1UL);
+    struct {
+        uint32_t size, policy;
+        uint64_t flags;
+        int32_t nice;
+        uint32_t priority;
+        uint64_t runtime_ns, deadline_ns, period_ns;
+    } attributes = {0};
+    if (mtr_pacer.config.collector_priority ||
+        mtr_pacer.config.schedule == METRO_SCHEDULE_CONCURRENT ||
+        syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) != 0 ||
+        attributes.policy != SCHED_OTHER)
+        return;
+    attributes.runtime_ns =
+        mtr_min(mtr_max(2 * mtr_pacer.config.quantum, LEAST_SLICE_NS), MOST_SLICE_NS);
+    syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
 static void *collect(void *unused)
 {
-    prctl(PR_SET_TIMERSLACK, 1UL);
-    const timetable times = make_timetable(&mtr_pacer.config);
-    uint64_t timed_start_ns = 0;
-    uint64_t retry_ns = 0;
-    uint64_t back_off_ns = 0;
+    ask_for_prompt_wake_ups();
     for (;;) {
         const uint32_t seen = mtr_event_count(&mtr_pacer.wake);
         if (atomic_load(&mtr_pacer.stopping))
             return unused;
-        const uint64_t start_ns = mtr_now_ns();
-        const uint64_t due_ns =
-            mtr_policy_has_work() ? mtr_max(retry_ns, is_timed() ? timed_start_ns : 0) : MTR_NEVER;
-        if (start_ns < due_ns) {
+        const uint64_t due_ns = mtr_shift_work();
+        if (due_ns)
             mtr_event_wait(&mtr_pacer.wake, seen, due_ns);
-            continue;
-        }
-        uint64_t end_ns;
-        const mtr_progress progress = run_quantum(start_ns, times.run_ns, &end_ns);
-        const bool got_nowhere = end_ns - start_ns < 2 * SPIN_NS;
-        back_off_ns = progress != MTR_BLOCKED ? 0
-                      : got_nowhere ? mtr_min(back_off_ns + back_off_ns / 2 + LEAST_BACK_OFF_NS,
-                                              MOST_BACK_OFF_NS)
-                                    : LEAST_BACK_OFF_NS;
-        retry_ns = end_ns + back_off_ns;
-        timed_start_ns = mtr_max(start_ns + times.period_ns,
-                                 end_ns + WAKE_UP_NS + times.period_ns - times.share_ns);
     }
 }
 

@@ -1,159 +1,148 @@
 #include "pacer/policy.h"
 
-#include "base/memory.h"
-#include "heap/pages.h"
+#include "base/clock.h"
 #include "pacer/pacer.h"
+#include "pacer/space.h"
+#include "pacer/turn.h"
 
-/* With no limit, a cycle starts when as much has been allocated as was live, or this much. */
-#define LEAST_GROWTH (8 * MTR_MIB)
-#define LEAST_GAIN (2 * MTR_MIB)
+#include <string.h>
 
 /* A program that keeps reading an object can cancel its move for ever. */
 #define MOST_CYCLES_BEFORE_NULL 8
 
+/* A step that takes longer was preempted, which says nothing of the work's cost. */
+#define LONGEST_REAL_STEP_NS (100 * MTR_US)
+
+/* How far towards the trigger allocation must be for spare time to start a cycle. */
+#define VOLUNTEER_FROM 0.5
+
 /* Collector only. */
 static struct {
-    uint64_t allocated_at_start;
-    uint64_t cycle_bytes;        /* allocated during a cycle: the recent peak */
     uint64_t collections_served; /* collections_done, once this cycle and its sequel are over */
     bool was_triggered;
     bool is_thorough; /* it serves metro_collect */
     bool is_starved;
-    bool is_sequel;
+    bool is_attended;  /* by the collector thread, whatever the schedule */
+    bool is_sequel;    /* of a thorough one */
     bool needs_sequel; /* to free what was emptied, and to turn the read barrier off */
+    bool runs_on_schedule;
 } policy;
-
-static bool has_limit(void)
-{
-    return mtr_pacer.config.heap_limit;
-}
-
-static uint64_t growth_bytes(uint64_t live_bytes)
-{
-    return mtr_max(live_bytes, LEAST_GROWTH);
-}
-
-/* Free memory that should last through a cycle, with half as much again for a burst. */
-static uint64_t headroom_bytes(void)
-{
-    return policy.cycle_bytes + policy.cycle_bytes / 2;
-}
-
-static void set_trigger(uint64_t live_bytes)
-{
-    const uint64_t share = mtr_pages_free_bytes() / (mtr_read(&mtr_pacer.cycles) ? 3 : 2);
-    mtr_write(&mtr_pacer.trigger_free_bytes, mtr_max(headroom_bytes(), share));
-    mtr_write(&mtr_pacer.trigger_allocated_bytes,
-              has_limit() ? UINT64_MAX : policy.allocated_at_start + growth_bytes(live_bytes));
-    atomic_store(&mtr_pacer.triggered, false);
-}
 
 void mtr_policy_reset(void)
 {
-    policy = (__typeof__(policy)){0};
-    set_trigger(0);
-}
-
-void mtr_policy_check_trigger(void)
-{
-    if (atomic_load_explicit(&mtr_pacer.triggered, memory_order_relaxed) ||
-        (mtr_pages_free_bytes() > mtr_read(&mtr_pacer.trigger_free_bytes) &&
-         mtr_read(&mtr_heap.allocated_bytes) < mtr_read(&mtr_pacer.trigger_allocated_bytes)))
-        return;
-    if (!atomic_exchange(&mtr_pacer.triggered, true))
-        mtr_event_raise(&mtr_pacer.wake);
+    memset(&policy, 0, sizeof policy);
 }
 
 static uint64_t pages_to_empty(const mtr_cycle_report *so_far)
 {
-    if (policy.is_starved || mtr_pacer.config.stress)
+    if (policy.is_starved || mtr_pacer.config.stress || atomic_load(&mtr_pacer.wanted_pages))
         return UINT64_MAX;
-    const uint64_t gain = so_far->reclaimable_pages * MTR_PAGE_SIZE;
-    const uint64_t used = mtr_read(&mtr_heap.used_pages) * MTR_PAGE_SIZE;
-    const uint64_t least_gain = mtr_min(LEAST_GAIN, mtr_heap.capacity_bytes / 64);
-    if (gain < least_gain)
-        return 0;
-    if (policy.is_thorough && !policy.is_sequel && gain > used / 8)
-        return UINT64_MAX;
-    if (!policy.was_triggered)
-        return 0;
-    /* Free blocks that the program does reuse are no fragmentation. */
-    if (!has_limit() && so_far->swept.unused_block_bytes > mtr_max(used / 4, LEAST_GAIN))
-        return UINT64_MAX;
-    /* What is emptied now is free only after the next sweep, so look two cycles ahead. */
-    const uint64_t wanted = 2 * mtr_max(headroom_bytes(), mtr_heap.capacity_bytes / 16);
-    const uint64_t free = mtr_pages_free_bytes();
-    return free < wanted ? mtr_max(wanted - free, least_gain) / MTR_PAGE_SIZE : 0;
+    return mtr_space_pages_to_empty(so_far, policy.was_triggered,
+                                    policy.is_thorough && !policy.is_sequel);
 }
 
 static uint64_t free_pages_to_keep(const mtr_cycle_report *so_far)
 {
-    if (mtr_pacer.config.prefault || mtr_pacer.config.lock || atomic_load(&mtr_pacer.wanted_pages))
-        return UINT64_MAX;
-    if (policy.is_thorough)
-        return mtr_min(so_far->marked.bytes / 8 + LEAST_GROWTH / 2, LEAST_GROWTH * 2) /
-               MTR_PAGE_SIZE;
-    if (has_limit())
-        return UINT64_MAX;
-    return (growth_bytes(so_far->marked.bytes) + 2 * headroom_bytes()) / MTR_PAGE_SIZE;
+    return mtr_space_pages_to_keep(so_far, policy.is_thorough);
 }
 
-bool mtr_policy_has_work(void)
+static void start_cycle(uint64_t now_ns)
 {
-    if (mtr_cycle_stage() != MTR_STAGE_IDLE)
-        return true;
     /* Counted first: a thread that began to wait before it read the count is then seen below. */
-    const uint64_t number = atomic_fetch_add(&mtr_pacer.cycles_started, 1);
-    const uint64_t asked = atomic_load(&mtr_pacer.collections_asked);
-    const bool stress = mtr_pacer.config.stress;
-    policy.was_triggered = atomic_load(&mtr_pacer.triggered);
-    policy.is_starved =
-        atomic_exchange(&mtr_pacer.starved, false) | (atomic_load(&mtr_pacer.wanted_pages) != 0);
-    policy.is_sequel =
-        policy.needs_sequel && policy.collections_served != mtr_read(&mtr_pacer.collections_done);
+    atomic_fetch_add(&mtr_pacer.cycles_started, 1);
+    policy.is_starved = atomic_exchange(&mtr_pacer.starved, false);
+    policy.is_starved |= atomic_load(&mtr_pacer.wanted_pages) != 0;
+
+    const uint64_t done = mtr_read(&mtr_pacer.collections_done);
+    policy.is_sequel = policy.collections_served != done;
     if (!policy.is_sequel)
-        policy.collections_served = asked;
-    policy.is_thorough = policy.collections_served != mtr_read(&mtr_pacer.collections_done);
-    if (!policy.was_triggered && !policy.is_starved && !policy.is_thorough &&
-        !policy.needs_sequel && !stress) {
-        atomic_store(&mtr_pacer.cycles_started, number);
-        return false;
-    }
-    policy.allocated_at_start = mtr_read(&mtr_heap.allocated_bytes);
+        policy.collections_served = atomic_load(&mtr_pacer.collections_asked);
+    policy.is_thorough = policy.collections_served != done;
+    policy.runs_on_schedule =
+        atomic_load(&mtr_pacer.is_due) && !mtr_is_metered() && !policy.is_starved;
+
+    const bool stress = mtr_pacer.config.stress;
+    mtr_space_begin_cycle(now_ns);
     mtr_cycle_start((mtr_cycle_policy){stress, stress && !policy.is_starved, pages_to_empty,
                                        free_pages_to_keep});
-    return true;
 }
 
-static void record(const mtr_cycle_report *report)
+static bool take_flag(_Atomic bool *flag)
 {
-    mtr_write(&mtr_pacer.live_bytes, report->marked.bytes);
-    mtr_write(&mtr_pacer.live_objects, report->marked.objects);
-    mtr_add(&mtr_pacer.moved_objects, report->moved.moved_objects);
-    mtr_add(&mtr_pacer.copied_bytes, report->moved.copied_bytes);
-    mtr_add(&mtr_pacer.cancelled_moves, report->moved.cancelled_moves);
-    mtr_add(&mtr_pacer.cycles, 1);
+    return atomic_load(flag) && atomic_exchange(flag, false);
 }
 
-static void judge_starvation(const mtr_cycle_report *report, uint64_t fruitless_cycles)
+static bool is_demanded(void)
 {
+    return mtr_pacer.config.stress || atomic_load(&mtr_pacer.starved) ||
+           atomic_load(&mtr_pacer.wanted_pages) ||
+           atomic_load(&mtr_pacer.collections_asked) != mtr_read(&mtr_pacer.collections_done);
+}
+
+static void consider_starting(uint64_t now_ns, bool volunteer)
+{
+    const bool is_idle = mtr_cycle_stage() == MTR_STAGE_IDLE;
+    bool is_due = atomic_load(&mtr_pacer.is_due);
+    const bool asked = take_flag(&mtr_pacer.start_asked) || is_demanded();
+    const bool help_asked = take_flag(&mtr_pacer.help_asked);
+    double nearness = 0;
+    if ((is_idle || !is_due) &&
+        (take_flag(&mtr_pacer.at_checkpoint) || volunteer || is_due || asked))
+        nearness = mtr_space_look(now_ns);
+    const bool is_triggered = nearness >= 1;
+    const bool is_welcome = volunteer && nearness >= VOLUNTEER_FROM;
+
+    is_due |= is_triggered || asked;
+    atomic_store(&mtr_pacer.is_due, is_due);
+    policy.is_attended |= asked || (is_due && help_asked);
+    policy.runs_on_schedule &= !volunteer;
+    if (is_idle && (is_due || is_welcome || (volunteer && policy.needs_sequel))) {
+        policy.was_triggered |= is_triggered || is_welcome;
+        start_cycle(now_ns);
+    }
+}
+
+mtr_orders mtr_policy_review(bool volunteer)
+{
+    if (!mtr_turn_take())
+        return (mtr_orders){.is_contended = true};
+    const uint64_t now_ns = mtr_pacer_clock.now_ns();
+    consider_starting(now_ns, volunteer);
+    mtr_orders orders = {.is_running = mtr_cycle_stage() != MTR_STAGE_IDLE};
+    if (orders.is_running && atomic_load(&mtr_pacer.is_due)) {
+        orders.needs_thread = policy.is_attended || !mtr_is_metered();
+        orders.share = mtr_space_relieve(now_ns);
+    }
+    mtr_turn_give();
+    return orders;
+}
+
+static void judge_starvation(const mtr_cycle_report *report)
+{
+    const uint64_t number = atomic_load(&mtr_pacer.cycles_started);
     const bool can_do_more = report->moved.moved_objects || report->moved.cancelled_moves;
-    if (!can_do_more || fruitless_cycles >= MOST_CYCLES_BEFORE_NULL)
-        atomic_store(&mtr_pacer.exhausted_cycle, atomic_load(&mtr_pacer.cycles_started));
+    if (!can_do_more ||
+        number - atomic_load(&mtr_pacer.last_served_cycle) >= MOST_CYCLES_BEFORE_NULL)
+        atomic_store(&mtr_pacer.exhausted_cycle, number);
 }
 
-static void finish_cycle(void)
+static void finish_cycle(uint64_t now_ns)
 {
     const mtr_cycle_report *const report = mtr_cycle_result();
-    record(report);
-    const uint64_t allocated = mtr_read(&mtr_heap.allocated_bytes) - policy.allocated_at_start;
-    policy.cycle_bytes = mtr_max(allocated, policy.cycle_bytes - policy.cycle_bytes / 4);
+    mtr_space_end_cycle(report, now_ns, policy.runs_on_schedule);
+    mtr_stats_cycle(report);
+
+    /* A sequel is driven as its cycle was. One that the trigger does not also want moves nothing.
+     */
     policy.needs_sequel = report->moved.moved_objects;
-    set_trigger(report->marked.bytes);
+    policy.was_triggered = policy.needs_sequel && mtr_space_is_short();
+    policy.is_attended &= policy.needs_sequel;
+    if (!policy.needs_sequel)
+        atomic_store(&mtr_pacer.is_due, false);
+    atomic_store(&mtr_pacer.at_checkpoint, false);
 
     if (policy.is_starved)
-        judge_starvation(report, atomic_load(&mtr_pacer.cycles_started) -
-                                     atomic_load(&mtr_pacer.last_served_cycle));
+        judge_starvation(report);
     if (policy.is_thorough && (policy.is_sequel || !policy.needs_sequel)) {
         atomic_store(&mtr_pacer.collections_done, policy.collections_served);
         mtr_event_raise(&mtr_pacer.collection_done);
@@ -161,14 +150,65 @@ static void finish_cycle(void)
     mtr_event_raise(&mtr_pacer.memory_freed);
 }
 
-mtr_progress mtr_policy_step(int64_t budget)
+static mtr_activity next_activity(void)
 {
     const mtr_stage stage = mtr_cycle_stage();
+    if (mtr_cycle_in_handshake() || stage < MTR_STAGE_SCOPES)
+        return MTR_HANDSHAKING;
+    if (stage < MTR_STAGE_TRACE)
+        return MTR_SCANNING_ROOTS;
+    if (stage < MTR_STAGE_MARKED)
+        return MTR_MARKING;
+    if (stage < MTR_STAGE_CHOOSE)
+        return MTR_SWEEPING;
+    return stage < MTR_STAGE_RELEASE ? MTR_DEFRAGMENTING : MTR_RELEASING;
+}
+
+static mtr_step_kind kind_of(mtr_activity activity)
+{
+    return (mtr_step_kind){(uint8_t)activity,
+                           activity == MTR_HANDSHAKING || activity == MTR_RELEASING};
+}
+
+static mtr_step take_step(int64_t budget, uint64_t start_ns)
+{
+    const mtr_stage stage = mtr_cycle_stage();
+    const mtr_activity activity = next_activity();
     const mtr_progress progress = mtr_cycle_step(budget);
-    const uint64_t wanted = atomic_load(&mtr_pacer.wanted_pages);
+    const uint64_t end_ns = mtr_pacer_clock.now_ns();
+    if (stage == MTR_STAGE_IDLE)
+        return (mtr_step){MTR_DONE, end_ns, kind_of(activity)};
+
+    const uint64_t work_ns = mtr_min(end_ns - start_ns, LONGEST_REAL_STEP_NS);
+    mtr_space_count_work(activity, work_ns);
+    mtr_stats_step(activity, work_ns, end_ns - start_ns);
+    mtr_stats_holdup(progress == MTR_BLOCKED ? mtr_handshake_blocker() : NULL, end_ns);
     if (progress == MTR_DONE)
-        finish_cycle();
-    else if (wanted && stage == MTR_STAGE_SWEEP && mtr_cycle_stage() != MTR_STAGE_SWEEP)
+        finish_cycle(end_ns);
+    else if (stage == MTR_STAGE_SWEEP && mtr_space_can_serve_waiters())
         mtr_event_raise(&mtr_pacer.memory_freed);
-    return progress;
+    return (mtr_step){progress, end_ns, kind_of(next_activity())};
+}
+
+mtr_step mtr_policy_pay(int64_t budget, uint64_t start_ns, uint64_t *debt)
+{
+    if (!mtr_turn_take())
+        return (mtr_step){MTR_BLOCKED, mtr_pacer_clock.now_ns(), kind_of(MTR_HANDSHAKING)};
+    const bool counts_bytes = mtr_pacer.config.schedule == METRO_SCHEDULE_WORK;
+    const uint64_t traced_before = counts_bytes ? mtr_mark_result().bytes : 0;
+    const bool is_brief = next_activity() == MTR_HANDSHAKING;
+    const mtr_step step = take_step(budget, start_ns);
+    const uint64_t traced = counts_bytes ? mtr_excess(mtr_mark_result().bytes, traced_before) : 0;
+    mtr_turn_give();
+
+    const uint64_t worth =
+        mtr_max(is_brief ? 1 : (uint64_t)budget, (uint64_t)((double)traced / MTR_UNIT_BYTES));
+    if (step.progress != MTR_BLOCKED)
+        *debt = mtr_excess(*debt, worth);
+    return step;
+}
+
+mtr_step mtr_policy_step(int64_t budget, uint64_t start_ns)
+{
+    return mtr_policy_pay(budget, start_ns, &(uint64_t){0});
 }

@@ -4,12 +4,12 @@
  * its head tries again whenever memory is freed. It gives up only after a whole cycle that began
  * when nobody could take memory ahead of it, and that left nothing to compact. */
 #include "base/clock.h"
-#include "base/message.h"
 #include "heap/pages.h"
 #include "mutator/allocate.h"
+#include "pacer/assist.h"
 #include "pacer/pacer.h"
-#include "pacer/policy.h"
 #include "pacer/runtime.h"
+#include "pacer/space.h"
 
 #include <errno.h>
 
@@ -28,16 +28,16 @@ static void await_turn(uint64_t ticket)
     mtr_event *const event = &turn_events[ticket % TURN_EVENTS];
     for (uint32_t seen = mtr_event_count(event); atomic_load(&now_serving) != ticket;
          seen = mtr_event_count(event))
-        mtr_event_wait(event, seen, MTR_NEVER);
+        mtr_pacer_clock.wait(event, seen, MTR_NEVER);
 }
 
 /* Free pages may be contiguous only once resident ones and others are alike. */
 static void *try_after_releasing(const mtr_request *request)
 {
-    if (mtr_pages_free_bytes() >= request->page_count * MTR_PAGE_SIZE)
+    if (mtr_pages_free_bytes() >= request->page_count * MTR_PAGE_SIZE + mtr_space_reserve())
         while (mtr_pages_release(MTR_GROUP_PAGES))
             continue;
-    return mtr_request_try(request);
+    return mtr_request_try(request, mtr_space_reserve());
 }
 
 static void *wait_at_head(const mtr_request *request, uint64_t arrival_cycle)
@@ -46,17 +46,17 @@ static void *wait_at_head(const mtr_request *request, uint64_t arrival_cycle)
     for (;;) {
         const uint32_t seen = mtr_event_count(&mtr_pacer.memory_freed);
         const bool exhausted = atomic_load(&mtr_pacer.exhausted_cycle) > since;
-        void *const object = mtr_request_try(request);
+        void *const object = mtr_request_try(request, mtr_space_reserve());
         if (object || exhausted)
             return object ? object : try_after_releasing(request);
-        mtr_event_wait(&mtr_pacer.memory_freed, seen, MTR_NEVER);
+        mtr_pacer_clock.wait(&mtr_pacer.memory_freed, seen, MTR_NEVER);
     }
 }
 
 static void *wait_in_line(const mtr_request *request)
 {
     mtr_runtime_need_collector("an allocation that must wait for memory");
-    const uint64_t start_ns = mtr_now_ns();
+    const uint64_t start_ns = mtr_pacer_clock.now_ns();
     const uint64_t pages = request->page_count + TABLE_PAGES;
     const uint64_t ticket = atomic_fetch_add(&next_ticket, 1);
     const bool is_first = atomic_fetch_add(&mtr_pacer.wanted_pages, pages) == 0;
@@ -64,7 +64,6 @@ static void *wait_in_line(const mtr_request *request)
     if (is_first)
         atomic_store(&mtr_pacer.last_served_cycle, arrival_cycle);
     mtr_event_raise(&mtr_pacer.wake);
-    mtr_add(&mtr_pacer.stalls, 1);
 
     if (MTR_RULE(WAITERS_IN_ORDER))
         await_turn(ticket);
@@ -73,7 +72,7 @@ static void *wait_in_line(const mtr_request *request)
         atomic_store(&mtr_pacer.last_served_cycle, atomic_load(&mtr_pacer.cycles_started));
     atomic_fetch_sub(&mtr_pacer.wanted_pages, pages);
     mtr_event_raise(&turn_events[(atomic_fetch_add(&now_serving, 1) + 1) % TURN_EVENTS]);
-    mtr_raise_to(&mtr_pacer.longest_stall_ns, mtr_now_ns() - start_ns);
+    mtr_stats_stall(MTR_STALL_NO_MEMORY, start_ns, mtr_pacer_clock.now_ns());
     return object;
 }
 
@@ -82,19 +81,25 @@ static bool may_pass_queue(const mtr_request *request)
 {
     const uint64_t wanted = atomic_load(&mtr_pacer.wanted_pages);
     return !wanted || !MTR_RULE(NO_BARGING) ||
-           mtr_pages_free_bytes() / MTR_PAGE_SIZE >= wanted + request->page_count + TABLE_PAGES;
+           mtr_excess(mtr_pages_free_bytes(), mtr_space_reserve()) / MTR_PAGE_SIZE >=
+               wanted + request->page_count + TABLE_PAGES;
 }
 
 static void *obtain(const mtr_request *request)
 {
-    void *const object = may_pass_queue(request) ? mtr_request_try(request) : NULL;
+    mtr_thread *const self = mtr_self();
+    void *object = NULL;
+    if (self->is_realtime)
+        object = mtr_request_try(request, 0);
+    else if (may_pass_queue(request))
+        object = mtr_request_try(request, mtr_space_reserve());
+    if (!object && mtr_pacer.config.pressure == METRO_PRESSURE_ADAPT && !self->is_realtime)
+        object = wait_in_line(request);
+    else if (!object)
+        mtr_pacer_ask(&mtr_pacer.starved);
     if (object)
-        return object;
-    if (mtr_pacer.config.pressure == METRO_PRESSURE_ADAPT)
-        return wait_in_line(request);
-    if (!atomic_exchange(&mtr_pacer.starved, true))
-        mtr_event_raise(&mtr_pacer.wake);
-    return NULL;
+        mtr_assist_settle(self);
+    return object;
 }
 
 void *mtr_pace_request(const mtr_request *request)
@@ -105,10 +110,8 @@ void *mtr_pace_request(const mtr_request *request)
     void *object = NULL;
     if (request->page_count + TABLE_PAGES <= mtr_heap.capacity_bytes / MTR_PAGE_SIZE)
         object = request->type ? obtain(request) : &mtr_heap;
-    if (object)
-        mtr_policy_check_trigger();
-    else
-        mtr_add(&mtr_pacer.failed_allocations, 1);
+    if (!object)
+        mtr_stats_failure();
     errno = object ? saved_errno : ENOMEM;
     return object;
 }

@@ -5,9 +5,12 @@
 #include "base/message.h"
 #include "base/options.h"
 #include "mutator/root.h"
+#include "pacer/assist.h"
 #include "pacer/driver.h"
 #include "pacer/pacer.h"
 #include "pacer/policy.h"
+#include "pacer/shift.h"
+#include "pacer/space.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -16,6 +19,7 @@
 #include <unistd.h>
 
 mtr_pacer_state mtr_pacer;
+mtr_clock mtr_pacer_clock = {mtr_now_ns, mtr_thread_cpu_ns, mtr_event_wait};
 
 /* Only threads that start or stop the heap take this lock, never the collector. */
 static pthread_mutex_t lifecycle_lock = PTHREAD_MUTEX_INITIALIZER;
@@ -37,7 +41,11 @@ static int start(const metro_config *config)
     mtr_handshake_reset(mtr_fence_register());
     mtr_cycle_reset();
     mtr_policy_reset();
-    if (mtr_driver_start() != 0) {
+    mtr_stats_reset();
+    mtr_shift_reset();
+    mtr_heap.meter_bytes = mtr_assist_meter_bytes(&mtr_pacer.config);
+    atomic_store(&mtr_pacer.utilization, mtr_pacer.config.utilization);
+    if (mtr_space_reset(mtr_pacer_clock.now_ns()) != 0 || mtr_driver_start() != 0) {
         mtr_heap_destroy();
         return -1;
     }
@@ -73,21 +81,6 @@ void mtr_runtime_need_collector(const char *what)
         mtr_die("%s is inside a METRO_BORROW, which the collector cannot get past", what);
     if (getpid() != collector_process)
         mtr_die("%s is in a child of fork, which has no collector thread", what);
-}
-
-void metro_collect(void)
-{
-    if (mtr_runtime_start_if_needed() != 0)
-        return;
-    mtr_runtime_need_collector("metro_collect");
-    if (metro_self_->limit)
-        mtr_thread_trim(mtr_self());
-    const uint64_t ticket = atomic_fetch_add(&mtr_pacer.collections_asked, 1) + 1;
-    mtr_event_raise(&mtr_pacer.wake);
-    for (uint32_t seen = mtr_event_count(&mtr_pacer.collection_done);
-         atomic_load(&mtr_pacer.collections_done) < ticket;
-         seen = mtr_event_count(&mtr_pacer.collection_done))
-        mtr_event_wait(&mtr_pacer.collection_done, seen, MTR_NEVER);
 }
 
 void metro_shutdown(void)

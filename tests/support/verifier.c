@@ -79,7 +79,7 @@ static found find(uintptr_t address, referrer from)
     found object = {blocks + index * span->block_size, span, index, (uintptr_t)span->large_type};
     if (!span->large_type)
         memcpy(&object.header, object.start + span->block_size - 8, 8);
-    if (!object.header || object.header >> 56 ||
+    if (!object.header || object.header >> 63 ||
         (bit(mtr_heap.available[span->size_class].levels[0], first) && !bit(span->live, index)))
         broken("NO_LOST_OBJECT", "is a free block", address, from);
     return object;
@@ -111,7 +111,7 @@ static void reach(uintptr_t address, referrer from, bool held)
 
 static void reach_fields(found object)
 {
-    const metro_type *const type = (const metro_type *)(object.header & ~MTR_COPYING);
+    const metro_type *const type = (const metro_type *)(object.header << 16 >> 16 & ~MTR_COPYING);
     const size_t size = object.span->block_size - (object.span->large_type ? 0 : 8);
     for (const metro_field *field = type->fields; field != type->fields + type->field_count;
          field++) {

@@ -156,12 +156,12 @@ METRO_INLINE_ size_t metro_block_need_(size_t size, size_t alignment)
 
 /* Takes the run's next block. The header is the block's last word. */
 METRO_INLINE_ void *metro_bump_(metro_thread_ *self, metro_run_ *run, size_t block_size,
-                                const metro_type *type)
+                                uintptr_t header)
 {
     char *const object = run->next;
     metro_slot_ *const top = metro_top_(self);
     run->next = object + block_size;
-    atomic_store_explicit((_Atomic uintptr_t *)(void *)(object + block_size) - 1, (uintptr_t)type,
+    atomic_store_explicit((_Atomic uintptr_t *)(void *)(object + block_size) - 1, header,
                           memory_order_relaxed);
     metro_push_(self, top, object);
     metro_leave_(self);
@@ -181,7 +181,7 @@ METRO_INLINE_ void *metro_inline_new_(const metro_type *type, size_t size, size_
     if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_NEW_) ||
         METRO_RARELY_(run->next == run->end) || METRO_RARELY_(metro_top_(self) == self->limit))
         return metro_alloc(type);
-    return metro_bump_(self, run, metro_class_size_(size_class), type);
+    return metro_bump_(self, run, metro_class_size_(size_class), (uintptr_t)type);
 }
 
 METRO_INLINE_ void *metro_inline_get_(const metro_handle *handle)

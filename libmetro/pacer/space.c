@@ -1,0 +1,314 @@
+#include "pacer/space.h"
+
+#include "base/clock.h"
+#include "base/memory.h"
+#include "base/message.h"
+#include "heap/pages.h"
+#include "pacer/pacer.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* With no limit, a cycle starts when as much has been allocated as was live, or this much. */
+#define LEAST_GROWTH (8 * MTR_MIB)
+
+/* Moving less than this is not worth the cycle that must follow it. */
+#define LEAST_GAIN (2 * MTR_MIB)
+
+static struct {
+    mtr_model model;
+    mtr_forecast forecast; /* of the cycle in progress, or else of the next */
+
+    uint64_t sampled_ns;
+    uint64_t sampled_bytes;
+    uint64_t sampled_pages;
+
+    uint64_t start_ns;
+    uint64_t allocated_at_start;
+    uint64_t allocated_between_starts;
+    uint64_t allocated_at_end;
+    uint64_t allocated_in_class[MTR_CLASS_COUNT]; /* at the last cycle's end */
+    uint64_t work_ns[MTR_ACTIVITIES];
+    double share;
+    bool share_was_raised;
+    bool is_short;
+} space;
+
+static bool has_limit(void)
+{
+    return mtr_pacer.config.heap_limit;
+}
+
+static metro_config current_config(void)
+{
+    metro_config config = mtr_pacer.config;
+    config.utilization = atomic_load(&mtr_pacer.utilization);
+    return config;
+}
+
+static uint64_t used_bytes(void)
+{
+    return mtr_read(&mtr_heap.used_pages) * MTR_PAGE_SIZE;
+}
+
+static double growth_bytes(void)
+{
+    return mtr_larger(space.model.live_bytes, LEAST_GROWTH);
+}
+
+uint64_t mtr_space_reserve(void)
+{
+    return mtr_realtime_count() && MTR_RULE(REALTIME_RESERVE) ? mtr_pacer.config.realtime_reserve
+                                                              : 0;
+}
+
+static double free_bytes(void)
+{
+    return (double)mtr_excess(mtr_pages_free_bytes(), mtr_space_reserve());
+}
+
+/* All that objects could take: the limit, less the tables of a full heap and the reserve. */
+static double room_bytes(void)
+{
+    const double pages_share = (double)MTR_PAGE_SIZE / (MTR_PAGE_SIZE + sizeof(mtr_span));
+    return mtr_larger((double)mtr_heap.capacity_bytes * pages_share - (double)mtr_space_reserve(),
+                      1);
+}
+
+double mtr_space_free_for_blocks(void)
+{
+    return (double)mtr_excess(mtr_read(&mtr_pacer.room_bytes), used_bytes()) +
+           atomic_load(&mtr_pacer.locality) * (double)mtr_read(&mtr_heap.available_bytes);
+}
+
+static void sample_rate(uint64_t now_ns)
+{
+    if (now_ns < space.sampled_ns + 100 * MTR_US)
+        return;
+    const metro_config config = current_config();
+    const uint64_t bytes = mtr_read(&mtr_heap.allocated_bytes);
+    const uint64_t pages = mtr_read(&mtr_heap.taken_pages);
+    const double horizon_ns =
+        space.forecast.cycle_ns * space.model.stretch / mtr_model_share(&config);
+    mtr_model_learn_rate(&space.model, (double)(now_ns - space.sampled_ns),
+                         (double)(bytes - space.sampled_bytes),
+                         (double)((pages - space.sampled_pages) * MTR_PAGE_SIZE),
+                         mtr_larger(horizon_ns, 8 * MTR_MS));
+    space.sampled_ns = now_ns;
+    space.sampled_bytes = bytes;
+    space.sampled_pages = pages;
+}
+
+double mtr_space_look(uint64_t now_ns)
+{
+    sample_rate(now_ns);
+    const metro_config config = current_config();
+    const uint64_t allocated = mtr_read(&mtr_heap.allocated_bytes);
+    const double since_start = (double)(allocated - space.allocated_at_start);
+    const mtr_forecast forecast =
+        mtr_model_forecast(&space.model, &config, since_start, (double)used_bytes());
+    if (mtr_cycle_stage() == MTR_STAGE_IDLE)
+        space.forecast = forecast;
+    const double room = room_bytes();
+    const double trigger = mtr_model_trigger(&space.model, &config, forecast, room);
+    mtr_stats_model(&space.model, forecast, (uint64_t)trigger);
+    mtr_write(&mtr_pacer.room_bytes,
+              (uint64_t)(has_limit()
+                             ? room
+                             : mtr_clamp(space.model.live_bytes + 3 * growth_bytes(), 1, room)));
+
+    /* With no limit the trigger is for a machine that is nearly full, and growth is the rule. */
+    double to_go = free_bytes() - (has_limit() ? trigger : mtr_clamp(trigger, 0, room / 4));
+    if (!has_limit() && growth_bytes() - since_start < to_go)
+        to_go = growth_bytes() - since_start;
+    space.is_short = to_go <= 0 && since_start > 0;
+    to_go = mtr_larger(to_go, 0);
+    /* The rate may change on the way there, so look again well before. */
+    const double stride = mtr_clamp(mtr_larger(to_go / 4, room / 64), 1, mtr_larger(to_go, 1));
+    mtr_write(&mtr_pacer.checkpoint_bytes, allocated + (uint64_t)stride);
+
+    /* A program that has stopped allocating needs no cycle, however little is free. */
+    const double gone = (double)(allocated - space.allocated_at_end);
+    return gone > 0 ? gone / (gone + to_go) : 0;
+}
+
+bool mtr_space_is_short(void)
+{
+    return space.is_short;
+}
+
+bool mtr_space_can_serve_waiters(void)
+{
+    const uint64_t wanted = atomic_load(&mtr_pacer.wanted_pages) * MTR_PAGE_SIZE;
+    return wanted && free_bytes() + (double)mtr_read(&mtr_heap.available_bytes) >=
+                         (double)(wanted + LEAST_GAIN);
+}
+
+static int check_declared(void)
+{
+    const metro_config *const config = &mtr_pacer.config;
+    const double needed = mtr_model_safe_limit(space.forecast);
+    if (!config->max_live || !has_limit() || needed <= (double)config->heap_limit)
+        return 0;
+    mtr_warn("heap_limit cannot hold max_live and max_allocation_rate: with cycles of %.1f ms, "
+             "they need %.0fM (see docs/schedules.md)",
+             space.forecast.cycle_ns / 1e6, needed / 0x1p20 + 0.5);
+    if (config->pressure == METRO_PRESSURE_ADAPT && (double)config->max_live < room_bytes())
+        return 0;
+    errno = EINVAL;
+    return -1;
+}
+
+int mtr_space_reset(uint64_t now_ns)
+{
+    memset(&space, 0, sizeof space);
+    mtr_model_init(&space.model);
+    /* A declared cycle time replaces the first guess at the cost of marking. */
+    if (mtr_pacer.config.max_cycle_time && mtr_pacer.config.max_live)
+        space.model.units_per_byte = 0;
+    space.sampled_ns = now_ns;
+    atomic_store(&mtr_pacer.locality, space.model.locality);
+    mtr_space_look(now_ns);
+    return check_declared();
+}
+
+void mtr_space_begin_cycle(uint64_t now_ns)
+{
+    mtr_space_look(now_ns);
+    const uint64_t allocated = mtr_read(&mtr_heap.allocated_bytes);
+    space.allocated_between_starts = allocated - space.allocated_at_start;
+    space.allocated_at_start = allocated;
+    space.start_ns = now_ns;
+    space.share_was_raised = false;
+    memset(space.work_ns, 0, sizeof space.work_ns);
+}
+
+void mtr_space_count_work(mtr_activity activity, uint64_t work_ns)
+{
+    space.work_ns[activity] += work_ns;
+}
+
+static double measure_locality(const mtr_sweep_totals *swept)
+{
+    uint64_t allocated[MTR_CLASS_COUNT];
+    double all_allocated = 0;
+    double all_freed = 0;
+    for (uint32_t i = 0; i < MTR_CLASS_COUNT; i++) {
+        allocated[i] = mtr_read(&mtr_heap.allocated_in_class[i]) - space.allocated_in_class[i];
+        space.allocated_in_class[i] += allocated[i];
+        all_allocated += (double)allocated[i];
+        all_freed += (double)swept->freed_in_class[i];
+    }
+    if (all_allocated < 1 || all_freed < 1)
+        return -1;
+    double locality = 0;
+    for (uint32_t i = 0; i < MTR_CLASS_COUNT; i++)
+        locality += mtr_clamp((double)swept->freed_in_class[i] / all_freed, 0,
+                              (double)allocated[i] / all_allocated);
+    return mtr_clamp(locality, 0, 1);
+}
+
+static double measure_stretch(uint64_t now_ns)
+{
+    const metro_config config = current_config();
+    double work_ns = 1;
+    for (uint32_t activity = 0; activity < MTR_ACTIVITIES; activity++)
+        work_ns += (double)space.work_ns[activity];
+    return (double)(now_ns - space.start_ns) * mtr_model_share(&config) / work_ns;
+}
+
+void mtr_space_end_cycle(const mtr_cycle_report *report, uint64_t now_ns, bool ran_on_schedule)
+{
+    const mtr_mark_totals *const marked = &report->marked;
+    const mtr_cycle_sample sample = {
+        .live_bytes = (double)marked->bytes,
+        .allocated_bytes = (double)space.allocated_between_starts,
+        .locality = measure_locality(&report->swept),
+        .root_slots = (double)(marked->held_cost + marked->root_cost),
+        .root_ns = (double)space.work_ns[MTR_SCANNING_ROOTS],
+        .mark_units = (double)(marked->objects + marked->handles + marked->non_null_handles),
+        .mark_ns = (double)space.work_ns[MTR_MARKING],
+        .spans = (double)report->swept.spans,
+        .sweep_ns = (double)space.work_ns[MTR_SWEEPING],
+        .copied_bytes = (double)report->moved.copied_bytes,
+        .defragment_ns = (double)space.work_ns[MTR_DEFRAGMENTING],
+        .fixed_ns = (double)space.work_ns[MTR_HANDSHAKING],
+        .stretch = ran_on_schedule && !space.share_was_raised ? measure_stretch(now_ns) : 0,
+    };
+    sample_rate(now_ns);
+    mtr_model_learn_cycle(&space.model, &sample);
+    space.allocated_at_end = mtr_read(&mtr_heap.allocated_bytes);
+    atomic_store(&mtr_pacer.locality, space.model.locality);
+    atomic_store(&mtr_pacer.ns_per_byte, 0);
+    atomic_store(&mtr_pacer.units_per_byte, 0);
+    mtr_space_look(now_ns);
+}
+
+uint64_t mtr_space_pages_to_empty(const mtr_cycle_report *so_far, bool was_triggered, bool thorough)
+{
+    const uint64_t gain = so_far->reclaimable_pages * MTR_PAGE_SIZE;
+    const uint64_t least_gain = mtr_min(LEAST_GAIN, mtr_heap.capacity_bytes / 64);
+    if (gain < least_gain)
+        return 0;
+    if (thorough && gain > used_bytes() / 8)
+        return UINT64_MAX;
+    if (!was_triggered)
+        return 0;
+    /* Free blocks that the program does reuse are no fragmentation. */
+    if (!has_limit() && so_far->swept.unused_bytes > mtr_max(used_bytes() / 4, LEAST_GAIN))
+        return UINT64_MAX;
+
+    /* Blocks of the sizes in demand are as good as pages, unless the demand may change unseen. */
+    mtr_forecast forecast = space.forecast;
+    forecast.live_bytes = (double)so_far->marked.bytes;
+    const double reusable = mtr_pacer.config.pressure == METRO_PRESSURE_FAIL
+                                ? 0
+                                : space.model.locality * (double)so_far->swept.just_freed_bytes;
+    const double lacking = mtr_model_two_cycles(forecast, room_bytes()) - free_bytes() - reusable;
+    return lacking > 0 ? mtr_max((uint64_t)lacking, least_gain) / MTR_PAGE_SIZE + 1 : 0;
+}
+
+uint64_t mtr_space_pages_to_keep(const mtr_cycle_report *so_far, bool thorough)
+{
+    if (mtr_heap.prefaulted || atomic_load(&mtr_pacer.wanted_pages) || (has_limit() && !thorough))
+        return UINT64_MAX;
+    const uint64_t live = so_far->marked.bytes;
+    const uint64_t in_cycle = mtr_read(&mtr_heap.allocated_bytes) - space.allocated_at_start;
+    const uint64_t bytes = thorough ? mtr_min(live / 8 + LEAST_GROWTH / 2, 2 * LEAST_GROWTH)
+                                    : mtr_max(live, LEAST_GROWTH) * 5 / 4 + 2 * in_cycle;
+    return (bytes + mtr_space_reserve()) / MTR_PAGE_SIZE;
+}
+
+/* Until the next sweep, which frees memory far faster than any program takes it. */
+static double work_left_ns(void)
+{
+    if (mtr_cycle_stage() == MTR_STAGE_SWEEP)
+        return space.model.fixed_ns;
+    if (mtr_cycle_stage() > MTR_STAGE_SWEEP)
+        return space.forecast.marking_ns;
+    const double done_ns = (double)(space.work_ns[MTR_SCANNING_ROOTS] + space.work_ns[MTR_MARKING]);
+    /* Marking that has outlasted its forecast is taken to be nearly over, but never quite. */
+    return mtr_larger(space.forecast.marking_ns - done_ns, done_ns / 8);
+}
+
+double mtr_space_relieve(uint64_t now_ns)
+{
+    sample_rate(now_ns);
+    const metro_config config = current_config();
+    const double least_share = mtr_model_share(&config);
+    if (config.pressure == METRO_PRESSURE_FAIL || !MTR_RULE(RELIEVE_PRESSURE))
+        return least_share;
+    if (mtr_is_metered()) {
+        const double reusable = space.model.locality * (double)mtr_read(&mtr_heap.available_bytes);
+        atomic_store(&mtr_pacer.units_per_byte, work_left_ns() / space.model.mark_cost_ns /
+                                                    mtr_larger(free_bytes() + reusable, 1));
+        return least_share;
+    }
+    const mtr_relief relief =
+        mtr_model_relieve(&space.model, least_share, space.share > 0 ? space.share : least_share,
+                          work_left_ns(), free_bytes());
+    space.share = relief.share > least_share ? relief.share : 0;
+    space.share_was_raised |= space.share > 0;
+    atomic_store(&mtr_pacer.ns_per_byte, relief.ns_per_byte);
+    return relief.share;
+}

@@ -1,0 +1,13 @@
+/* The turn to be the collector. Nobody waits for it longer than a step takes, so a thread that is
+ * preempted while it has the turn stops the cycle, but no other thread. */
+#ifndef MTR_TURN_H
+#define MTR_TURN_H
+
+#include <stdbool.h>
+
+/* False if another thread kept it. */
+bool mtr_turn_take(void);
+
+void mtr_turn_give(void);
+
+#endif
