@@ -20,6 +20,8 @@ char *mtr_memory_reserve(size_t size)
     /* A huge page would make memory resident that the limit has not counted. */
     const int saved_errno = errno;
     madvise(start, size, MADV_NOHUGEPAGE);
+    /* So would mlockall, as soon as a range is opened. */
+    munlock(start, size);
     errno = saved_errno;
     return start;
 }

@@ -54,9 +54,9 @@ uint64_t mtr_window_earliest(const mtr_window *window, uint64_t pause_ns, uint64
     uint64_t to_leave_ns = mtr_excess(window->busy_ns, mtr_excess(budget_ns, pause_ns));
     for (uint32_t age = 0; to_leave_ns && age < window->count; age++) {
         const mtr_pause *const pause = &window->entries[place_of(window, age)];
+        /* Of several pauses in one entry, assume the worst: that they all come at its end. */
         if (to_leave_ns <= pause->busy_ns)
-            return mtr_excess(pause->start_ns + (uint64_t)((double)to_leave_ns / density(pause)) +
-                                  window->length_ns,
+            return mtr_excess(pause->end_ns - pause->busy_ns + to_leave_ns + window->length_ns,
                               pause_ns);
         to_leave_ns -= pause->busy_ns;
     }

@@ -9,7 +9,7 @@
 
 #define MTR_WINDOW_ENTRIES 128U
 
-/* One pause; or several that began within a 124th of the window, taken as evenly spread. */
+/* One pause; or several that began within a 124th of the window. */
 typedef struct mtr_pause {
     uint64_t start_ns;
     uint64_t end_ns;

@@ -84,6 +84,8 @@ int mtr_heap_create(const metro_config *config, size_t outside_bytes)
     uint64_t limit = config->heap_limit;
     if (!limit)
         limit = mtr_min(mtr_machine_memory() / 8 * 7, MTR_MIB * MTR_MIB);
+    if (config->heap_limit && mtr_system_page_size() > MTR_PAGE_SIZE)
+        mtr_warn("heap_limit is only approximate where the system's pages are over 16 KiB");
     const uint64_t least = config->heap_limit ? limit : MTR_MIB;
     if (!reserve_for(limit, least))
         return mtr_fail(ENOMEM,
@@ -99,6 +101,17 @@ int mtr_heap_create(const metro_config *config, size_t outside_bytes)
         return -1;
     }
     return 0;
+}
+
+uint64_t mtr_heap_untouched_table_bytes(void)
+{
+    /* Each level of each set may have touched a page of its own. */
+    const uint64_t rounding = 2 * MTR_MIB;
+    const uint64_t per_group = mtr_heap.table_bytes / mtr_heap.clean.group_count + 1;
+    return mtr_heap.prefaulted
+               ? 0
+               : mtr_excess(mtr_heap.table_bytes,
+                            per_group * atomic_load(&mtr_heap.open_groups) + rounding);
 }
 
 void mtr_heap_destroy(void)

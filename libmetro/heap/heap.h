@@ -94,6 +94,9 @@ int mtr_heap_create(const metro_config *config, size_t outside_bytes);
 
 void mtr_heap_destroy(void);
 
+/* The part of the tables that is counted against the limit, but is for addresses not yet in use. */
+uint64_t mtr_heap_untouched_table_bytes(void);
+
 static inline bool mtr_in_heap(uintptr_t address)
 {
     return address - (uintptr_t)mtr_heap.base < mtr_heap.size;

@@ -142,9 +142,20 @@ static bool lock_pages(uint32_t first, uint32_t count)
            mlock(group_spans(first / MTR_GROUP_PAGES), GROUP_SPAN_BYTES) == 0;
 }
 
+/* Small spans keep to the lowest addresses. One that lives long would otherwise cut up, for good,
+ * a range that a large object left resident. */
+static uint32_t unless_too_high(uint32_t dirty, uint32_t count)
+{
+    if (count > MTR_GROUP_PAGES || dirty < MTR_GROUP_PAGES + mtr_heap.limit_bytes / MTR_PAGE_SIZE ||
+        mtr_pool_first_group(&mtr_heap.clean, count) >= dirty / MTR_GROUP_PAGES)
+        return dirty;
+    mtr_pool_give(&mtr_heap.dirty, dirty, count);
+    return 0;
+}
+
 static uint32_t find_pages(uint32_t count, bool *zeroed)
 {
-    uint32_t first = mtr_pool_take(&mtr_heap.dirty, count);
+    uint32_t first = unless_too_high(mtr_pool_take(&mtr_heap.dirty, count), count);
     *zeroed = !first;
     if (!first)
         first = take_clean(count);

@@ -105,10 +105,15 @@ bool mtr_pool_take_at(mtr_pool *pool, uint32_t first, uint32_t count)
     return true;
 }
 
+uint32_t mtr_pool_first_group(mtr_pool *pool, uint32_t count)
+{
+    return mtr_bitset_first(&pool->has_run[count - 1]);
+}
+
 static uint32_t take_short(mtr_pool *pool, uint32_t count)
 {
     for (;;) {
-        const uint32_t group = mtr_bitset_first(&pool->has_run[count - 1]);
+        const uint32_t group = mtr_pool_first_group(pool, count);
         if (group == MTR_BITSET_NONE)
             return 0;
         const uint64_t starts = run_starts(atomic_load(&pool->groups[group]), count);

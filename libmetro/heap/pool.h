@@ -31,6 +31,9 @@ bool mtr_pool_take_at(mtr_pool *pool, uint32_t first, uint32_t count);
 /* Takes the highest run, cut to *count pages, and sets *count. Returns 0 if the pool is empty. */
 uint32_t mtr_pool_take_highest(mtr_pool *pool, uint32_t *count);
 
+/* The lowest group that seems to have a run of `count` pages, or MTR_BITSET_NONE. */
+uint32_t mtr_pool_first_group(mtr_pool *pool, uint32_t count);
+
 bool mtr_pool_has_group(const mtr_pool *pool, uint32_t group);
 
 #endif

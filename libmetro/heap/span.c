@@ -133,7 +133,8 @@ bool mtr_span_withdraw(mtr_span *span)
 uint64_t mtr_large_pages(size_t size, size_t alignment)
 {
     const size_t slack = alignment > MTR_PAGE_SIZE ? alignment - MTR_PAGE_SIZE : 0;
-    return mtr_max((size + slack + MTR_PAGE_SIZE - 1) / MTR_PAGE_SIZE, 1);
+    /* A byte more, so that a pointer to the end is in the object, as it is in a block. */
+    return (size + slack) / MTR_PAGE_SIZE + 1;
 }
 
 mtr_span *mtr_large_create(const metro_type *type, size_t size, size_t alignment,

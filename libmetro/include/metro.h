@@ -75,9 +75,12 @@
 #define metro_new(T) ((T *)metro_inline_new_(metro_type_of(T), sizeof(T), _Alignof(T)))
 
 /* A T with room for `count` elements in its flexible array `member`. */
-#define metro_new_flex(T, member, count)                                                       \
-    ((T *)metro_alloc_flex(metro_type_of(T), offsetof(T, member), sizeof(((T *)0)->member[0]), \
-                           (count)))
+#define metro_new_flex(T, member, count)                                             \
+    ((T *)metro_alloc_flex(metro_type_of(T),                                         \
+                           offsetof(T, member) +                                     \
+                               METRO_REQUIRE_(METRO_IS_FLEXIBLE_(((T *)0)->member),  \
+                                              "the member is not a flexible array"), \
+                           sizeof(((T *)0)->member[0]), (count)))
 
 /* `size` contiguous bytes, aligned as by malloc, in which the collector looks for nothing. */
 METRO_API_ void *metro_new_bytes(size_t size);
@@ -126,8 +129,10 @@ METRO_API_ int metro_root_remove(void *handle);
 #define METRO_HANDLE_ARRAY(A, T) METRO_HANDLE_ARRAY_(A, T)
 
 /* An A of `length` zeroed elements, as metro_new gives it. */
-#define metro_new_array(A, length) \
-    ((A *)metro_array_alloc((length), sizeof(*((A *)0)->metro_chunk_), metro_is_handles_##A##_))
+#define metro_new_array(A, length)                                         \
+    ((A *)metro_array_alloc((length), sizeof(*((A *)0)->metro_chunk_),     \
+                            _Alignof(__typeof__(*((A *)0)->metro_chunk_)), \
+                            metro_is_handles_##A##_))
 
 /* The number of elements. */
 #define metro_array_length(a) metro_array_count(&(a)->metro_array_)

@@ -18,7 +18,8 @@ typedef struct array {
     uint64_t length;
     uint32_t element_size;
     uint32_t per_chunk;
-    uint32_t depth;
+    uint16_t alignment;
+    uint16_t depth;
     bool of_handles;
 } array;
 _Static_assert(sizeof(array) == sizeof(metro_array), "the public type stands for this one");
@@ -30,10 +31,8 @@ static const metro_type handles_type = {"array handles", 0, _Alignof(metro_handl
 
 static bool build_chunk(const array *whole, metro_handle *parent, uint64_t length)
 {
-    /* A type's alignment divides its size. */
-    const size_t alignment = whole->element_size & -whole->element_size;
     const void *const chunk = mtr_allocate(whole->of_handles ? &handles_type : &mtr_bytes_type,
-                                           length * whole->element_size, alignment);
+                                           length * whole->element_size, whole->alignment);
     metro_inline_set_(parent, chunk);
     return chunk;
 }
@@ -56,11 +55,14 @@ static bool build(const array *whole, metro_handle *parent, uint64_t length, uin
     return spine;
 }
 
-metro_array *metro_array_alloc(size_t length, size_t element_size, bool of_handles)
+metro_array *metro_array_alloc(size_t length, size_t element_size, size_t alignment,
+                               bool of_handles)
 {
-    if (element_size == 0 || element_size > METRO_MAX_ELEMENT ||
+    if (element_size == 0 || element_size > METRO_MAX_ELEMENT || !alignment ||
+        alignment & (alignment - 1) || element_size % alignment ||
         (of_handles && element_size != sizeof(metro_handle))) {
-        mtr_fail(EINVAL, "an array cannot have elements of %zu bytes", element_size);
+        mtr_fail(EINVAL, "an array cannot have elements of %zu bytes, aligned to %zu", element_size,
+                 alignment);
         return NULL;
     }
     uint64_t bytes;
@@ -76,6 +78,7 @@ metro_array *metro_array_alloc(size_t length, size_t element_size, bool of_handl
     whole->length = length;
     whole->element_size = (uint32_t)element_size;
     whole->per_chunk = (uint32_t)(METRO_MAX_ELEMENT / element_size);
+    whole->alignment = (uint16_t)alignment;
     whole->of_handles = of_handles;
     uint64_t reach = whole->per_chunk;
     for (; reach < length; reach *= FAN_OUT)

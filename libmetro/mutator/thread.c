@@ -108,8 +108,9 @@ static void detach(mtr_thread *self)
     self->shared.base = NULL;
     metro_cut_(&self->shared, self->slots);
     atomic_store(&self->shared.borrows, 0);
+    atomic_store(&self->shared.inside, 0);
+    self->is_exiting = false;
     mtr_thread_trim(self);
-    metro_self_ = &unattached;
     atomic_store(&self->attached, false);
     mtr_subtract(&attached_count, 1);
     self->next_idle = idle_records;
@@ -118,8 +119,30 @@ static void detach(mtr_thread *self)
 
 static void detach_at_exit(void *record)
 {
+    /* Wait a round, so that the program's own destructors can use what the thread holds. */
+    mtr_thread *const self = record;
+    self->is_exiting = !self->is_exiting && pthread_setspecific(exit_key, self) == 0;
+    if (self->is_exiting)
+        return;
     pthread_mutex_lock(&registry_lock);
-    detach(record);
+    detach(self);
+    metro_self_ = &unattached;
+    pthread_mutex_unlock(&registry_lock);
+}
+
+void mtr_threads_before_fork(void)
+{
+    pthread_mutex_lock(&registry_lock);
+}
+
+void mtr_threads_after_fork(bool in_child)
+{
+    for (mtr_thread *thread = mtr_threads(); thread && in_child; thread = thread->next) {
+        if (&thread->shared == metro_self_)
+            atomic_store(&thread->id, (uint32_t)gettid());
+        else if (atomic_load(&thread->attached))
+            detach(thread);
+    }
     pthread_mutex_unlock(&registry_lock);
 }
 
@@ -156,6 +179,7 @@ void mtr_threads_reset(void)
     if (metro_self_ != &unattached && !metro_self_->base && !atomic_load(&metro_self_->borrows)) {
         pthread_setspecific(exit_key, NULL);
         detach(mtr_self());
+        metro_self_ = &unattached;
     }
     mtr_thread *kept = NULL;
     for (mtr_thread *thread = mtr_threads(), *next; thread; thread = next) {

@@ -24,6 +24,7 @@ typedef struct mtr_thread {
     uint64_t unreported_bytes; /* taken since the pacer last charged for them */
     uint64_t debt;             /* units of the collector's work that it owes */
     bool is_realtime;
+    bool is_exiting;
     mtr_window stalls;
 
     /* Constant while the collector runs. */
@@ -61,6 +62,10 @@ static inline void mtr_thread_need_slots(mtr_thread *self, const metro_slot_ *fi
 
 /* Returns the memory of slots that are no longer in use to the system. */
 void mtr_thread_trim(mtr_thread *self);
+
+/* In the child, the threads that it does not have are detached. */
+void mtr_threads_before_fork(void);
+void mtr_threads_after_fork(bool in_child);
 
 /* For shutdown: empties every scope, and frees the records that no thread needs. */
 void mtr_threads_reset(void);

@@ -1,6 +1,7 @@
 #include "pacer/assist.h"
 
 #include "base/clock.h"
+#include "heap/pages.h"
 #include "pacer/pacer.h"
 #include "pacer/policy.h"
 #include "pacer/space.h"
@@ -110,7 +111,8 @@ static void pay(mtr_thread *self, uint64_t bytes)
 void mtr_assist_settle(mtr_thread *self)
 {
     const bool at_checkpoint =
-        mtr_read(&mtr_heap.allocated_bytes) >= mtr_read(&mtr_pacer.checkpoint_bytes);
+        mtr_read(&mtr_heap.allocated_bytes) >= mtr_read(&mtr_pacer.checkpoint_bytes) ||
+        mtr_pages_free_bytes() <= mtr_read(&mtr_pacer.checkpoint_free_bytes);
     const bool is_due = atomic_load_explicit(&mtr_pacer.is_due, memory_order_relaxed);
     const bool is_realtime = self->is_realtime && MTR_RULE(REALTIME_NEVER_COLLECTS);
     const uint64_t bytes = self->unreported_bytes;
@@ -129,8 +131,8 @@ void mtr_assist_settle(mtr_thread *self)
     self->unreported_bytes = 0;
     if (!at_checkpoint && !is_due)
         self->debt = 0;
-    else if (is_realtime || mtr_borrow_depth(self))
-        mtr_pacer_ask(&mtr_pacer.help_asked);
-    else
+    else if (!is_realtime && !mtr_borrow_depth(self))
         pay(self, bytes);
+    else if (!atomic_load_explicit(&mtr_pacer.is_attended, memory_order_relaxed))
+        mtr_pacer_ask(&mtr_pacer.help_asked);
 }

@@ -4,6 +4,9 @@
 
 /* Measurements are of the past, so what they predict is taken as a quarter more. */
 #define MARGIN 1.25
+
+/* Less, so that a cycle that started in time needs no relief. */
+#define RELIEF_MARGIN 1.05
 #define MOST_SHARE 0.9
 
 /* Before anything is measured: 32-byte objects of two handles, marked at a nanosecond a byte. */
@@ -72,6 +75,7 @@ void mtr_model_learn_rate(mtr_model *model, double elapsed_ns, double bytes, dou
 {
     average_in(&model->rate, bytes / elapsed_ns * 1e9, elapsed_ns, horizon_ns / 2);
     average_in(&model->page_rate, page_bytes / elapsed_ns * 1e9, elapsed_ns, horizon_ns / 8);
+    average_in(&model->burst_rate, bytes / elapsed_ns * 1e9, elapsed_ns, horizon_ns / 8);
     model->peak_rate = mtr_larger(model->peak_rate, model->rate);
 }
 
@@ -101,7 +105,8 @@ mtr_forecast mtr_model_forecast(const mtr_model *model, const metro_config *conf
         mtr_larger(marking_ns + model->sweep_cost_ns * swept + model->copy_cost_ns * copied,
                    (double)config->max_cycle_time);
 
-    const double rate = mtr_larger(model->peak_rate, (double)config->max_allocation_rate);
+    const double rate = mtr_larger(mtr_larger(model->peak_rate, model->burst_rate),
+                                   (double)config->max_allocation_rate);
     double cycle_bytes = rate * cycle_ns * model->stretch / mtr_model_share(config) / 1e9;
     if (config->schedule == METRO_SCHEDULE_WORK)
         cycle_bytes = (live + copied + MTR_UNIT_BYTES * (model->root_slots + 16 * swept)) *
@@ -136,10 +141,14 @@ double mtr_model_safe_limit(mtr_forecast forecast)
 }
 
 mtr_relief mtr_model_relieve(const mtr_model *model, double least_share, double share_now,
-                             double work_left_ns, double free_bytes)
+                             double work_left_ns, double free_bytes, double available_bytes)
 {
-    const double ns_per_byte = MARGIN * work_left_ns / mtr_larger(free_bytes, 1);
-    const double needed = ns_per_byte * model->page_rate / 1e9;
+    /* Either all free memory runs out, or the pages do because the blocks are of other sizes. */
+    const double spent_per_second =
+        mtr_larger(model->burst_rate / mtr_larger(free_bytes + available_bytes, 1),
+                   model->page_rate / mtr_larger(free_bytes, 1));
+    const double needed = RELIEF_MARGIN * work_left_ns / 1e9 * spent_per_second;
+    const double ns_per_byte = needed * 1e9 / mtr_larger(model->burst_rate, 1);
     const double most = mtr_larger(least_share, MOST_SHARE);
     const double goal = mtr_clamp(needed * model->stretch, least_share, most);
     double share = share_now + (goal - share_now) / 4;

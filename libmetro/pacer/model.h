@@ -35,9 +35,10 @@ typedef struct mtr_model {
     double spans_per_byte;
     double copied_share; /* of the live data, in a cycle */
     double locality;
-    double rate;      /* bytes a second, over about a cycle */
-    double peak_rate; /* which fades with each cycle */
-    double page_rate; /* bytes of free pages a second, over a small part of a cycle */
+    double rate;       /* bytes a second, over about a cycle */
+    double peak_rate;  /* which fades with each cycle */
+    double burst_rate; /* over a small part of a cycle */
+    double page_rate;  /* likewise, of free pages alone */
 } mtr_model;
 
 /* A cycle that starts now. */
@@ -74,14 +75,15 @@ double mtr_model_two_cycles(mtr_forecast forecast, double room_bytes);
  */
 double mtr_model_safe_limit(mtr_forecast forecast);
 
-/* What `pressure:adapt` does, so that marking ends before memory does. */
+/* What `pressure:adapt` does, so that marking ends before memory does. `available_bytes` are free
+ * blocks on pages in use. */
 typedef struct mtr_relief {
     double share;       /* the collector thread's */
     double ns_per_byte; /* the pace that allocation is held to; 0 if none */
 } mtr_relief;
 
 mtr_relief mtr_model_relieve(const mtr_model *model, double least_share, double share_now,
-                             double work_left_ns, double free_bytes);
+                             double work_left_ns, double free_bytes, double available_bytes);
 
 /* Under `proportional`, an increment is the most units of work that a block can be in a cycle. */
 #define MTR_BLOCK_BYTES 32.0

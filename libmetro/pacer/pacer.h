@@ -33,9 +33,15 @@ typedef struct mtr_pacer_state {
     _Atomic uint64_t paced_until_ns;    /* how far ahead of ns_per_byte allocation has got */
     _Atomic bool stopping;
 
+    /* The queue of threads that wait for memory. */
+    _Atomic uint64_t next_ticket;
+    _Atomic uint64_t now_serving;
+
     /* The collector writes these. */
     _Alignas(MTR_CACHE_LINE) _Atomic uint64_t checkpoint_bytes; /* of allocated_bytes */
+    _Atomic uint64_t checkpoint_free_bytes;
     _Atomic bool is_due;           /* the schedule must advance the cycle */
+    _Atomic bool is_attended;      /* by the collector thread, whatever the schedule */
     _Atomic double ns_per_byte;    /* under pressure, the pace that allocation is held to */
     _Atomic double units_per_byte; /* and under `work` or `proportional`, what it must pay */
     _Atomic double locality;

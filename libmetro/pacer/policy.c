@@ -22,7 +22,7 @@ static struct {
     bool was_triggered;
     bool is_thorough; /* it serves metro_collect */
     bool is_starved;
-    bool is_attended;  /* by the collector thread, whatever the schedule */
+
     bool is_sequel;    /* of a thorough one */
     bool needs_sequel; /* to free what was emptied, and to turn the read barrier off */
     bool runs_on_schedule;
@@ -94,7 +94,8 @@ static void consider_starting(uint64_t now_ns, bool volunteer)
 
     is_due |= is_triggered || asked;
     atomic_store(&mtr_pacer.is_due, is_due);
-    policy.is_attended |= asked || (is_due && help_asked);
+    if (asked || (is_due && help_asked))
+        atomic_store(&mtr_pacer.is_attended, true);
     policy.runs_on_schedule &= !volunteer;
     if (is_idle && (is_due || is_welcome || (volunteer && policy.needs_sequel))) {
         policy.was_triggered |= is_triggered || is_welcome;
@@ -110,7 +111,7 @@ mtr_orders mtr_policy_review(bool volunteer)
     consider_starting(now_ns, volunteer);
     mtr_orders orders = {.is_running = mtr_cycle_stage() != MTR_STAGE_IDLE};
     if (orders.is_running && atomic_load(&mtr_pacer.is_due)) {
-        orders.needs_thread = policy.is_attended || !mtr_is_metered();
+        orders.needs_thread = atomic_load(&mtr_pacer.is_attended) || !mtr_is_metered();
         orders.share = mtr_space_relieve(now_ns);
     }
     mtr_turn_give();
@@ -136,9 +137,10 @@ static void finish_cycle(uint64_t now_ns)
      */
     policy.needs_sequel = report->moved.moved_objects;
     policy.was_triggered = policy.needs_sequel && mtr_space_is_short();
-    policy.is_attended &= policy.needs_sequel;
-    if (!policy.needs_sequel)
+    if (!policy.needs_sequel) {
         atomic_store(&mtr_pacer.is_due, false);
+        atomic_store(&mtr_pacer.is_attended, false);
+    }
     atomic_store(&mtr_pacer.at_checkpoint, false);
 
     if (policy.is_starved)

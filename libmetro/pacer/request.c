@@ -19,14 +19,12 @@
 /* Taking pages may also take a group's span descriptors. */
 #define TABLE_PAGES 2
 
-static _Atomic uint64_t next_ticket;
-static _Atomic uint64_t now_serving;
 static mtr_event turn_events[TURN_EVENTS];
 
 static void await_turn(uint64_t ticket)
 {
     mtr_event *const event = &turn_events[ticket % TURN_EVENTS];
-    for (uint32_t seen = mtr_event_count(event); atomic_load(&now_serving) != ticket;
+    for (uint32_t seen = mtr_event_count(event); atomic_load(&mtr_pacer.now_serving) != ticket;
          seen = mtr_event_count(event))
         mtr_pacer_clock.wait(event, seen, MTR_NEVER);
 }
@@ -58,7 +56,7 @@ static void *wait_in_line(const mtr_request *request)
     mtr_runtime_need_collector("an allocation that must wait for memory");
     const uint64_t start_ns = mtr_pacer_clock.now_ns();
     const uint64_t pages = request->page_count + TABLE_PAGES;
-    const uint64_t ticket = atomic_fetch_add(&next_ticket, 1);
+    const uint64_t ticket = atomic_fetch_add(&mtr_pacer.next_ticket, 1);
     const bool is_first = atomic_fetch_add(&mtr_pacer.wanted_pages, pages) == 0;
     const uint64_t arrival_cycle = atomic_load(&mtr_pacer.cycles_started);
     if (is_first)
@@ -71,7 +69,7 @@ static void *wait_in_line(const mtr_request *request)
     if (object)
         atomic_store(&mtr_pacer.last_served_cycle, atomic_load(&mtr_pacer.cycles_started));
     atomic_fetch_sub(&mtr_pacer.wanted_pages, pages);
-    mtr_event_raise(&turn_events[(atomic_fetch_add(&now_serving, 1) + 1) % TURN_EVENTS]);
+    mtr_event_raise(&turn_events[(atomic_fetch_add(&mtr_pacer.now_serving, 1) + 1) % TURN_EVENTS]);
     mtr_stats_stall(MTR_STALL_NO_MEMORY, start_ns, mtr_pacer_clock.now_ns());
     return object;
 }

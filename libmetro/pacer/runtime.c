@@ -11,12 +11,12 @@
 #include "pacer/policy.h"
 #include "pacer/shift.h"
 #include "pacer/space.h"
+#include "pacer/turn.h"
 
 #include <errno.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 mtr_pacer_state mtr_pacer;
 mtr_clock mtr_pacer_clock = {mtr_now_ns, mtr_thread_cpu_ns, mtr_event_wait};
@@ -24,7 +24,8 @@ mtr_clock mtr_pacer_clock = {mtr_now_ns, mtr_thread_cpu_ns, mtr_event_wait};
 /* Only threads that start or stop the heap take this lock, never the collector. */
 static pthread_mutex_t lifecycle_lock = PTHREAD_MUTEX_INITIALIZER;
 static _Atomic bool running;
-static pid_t collector_process;
+static bool has_fork_handlers;
+static bool is_orphaned; /* in a child of fork, where the heap has no collector thread */
 
 bool mtr_runtime_is_running(void)
 {
@@ -32,8 +33,30 @@ bool mtr_runtime_is_running(void)
     return atomic_load_explicit(&running, memory_order_acquire);
 }
 
+static void before_fork(void)
+{
+    pthread_mutex_lock(&lifecycle_lock);
+    mtr_threads_before_fork();
+}
+
+static void after_fork_in_parent(void)
+{
+    mtr_threads_after_fork(false);
+    pthread_mutex_unlock(&lifecycle_lock);
+}
+
+static void after_fork_in_child(void)
+{
+    is_orphaned = true;
+    mtr_threads_after_fork(true);
+    pthread_mutex_unlock(&lifecycle_lock);
+}
+
 static int start(const metro_config *config)
 {
+    if (!has_fork_handlers)
+        has_fork_handlers =
+            pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child) == 0;
     memset(&mtr_pacer, 0, sizeof mtr_pacer);
     if (mtr_options_resolve(&mtr_pacer.config, config, secure_getenv("METRO_CONF")) != 0 ||
         mtr_heap_create(&mtr_pacer.config, mtr_mark_footprint() + MTR_DRIVER_FOOTPRINT) != 0)
@@ -41,6 +64,7 @@ static int start(const metro_config *config)
     mtr_handshake_reset(mtr_fence_register());
     mtr_cycle_reset();
     mtr_policy_reset();
+    mtr_turn_reset();
     mtr_stats_reset();
     mtr_shift_reset();
     mtr_heap.meter_bytes = mtr_assist_meter_bytes(&mtr_pacer.config);
@@ -49,7 +73,7 @@ static int start(const metro_config *config)
         mtr_heap_destroy();
         return -1;
     }
-    collector_process = getpid();
+    is_orphaned = false;
     atomic_store(&running, true);
     return 0;
 }
@@ -79,7 +103,7 @@ void mtr_runtime_need_collector(const char *what)
 {
     if (atomic_load_explicit(&metro_self_->borrows, memory_order_relaxed))
         mtr_die("%s is inside a METRO_BORROW, which the collector cannot get past", what);
-    if (getpid() != collector_process)
+    if (is_orphaned)
         mtr_die("%s is in a child of fork, which has no collector thread", what);
 }
 
@@ -89,7 +113,7 @@ void metro_shutdown(void)
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_mutex_lock(&lifecycle_lock);
     if (mtr_runtime_is_running()) {
-        if (getpid() == collector_process)
+        if (!is_orphaned)
             mtr_driver_stop();
         atomic_store(&running, false);
         mtr_threads_reset();

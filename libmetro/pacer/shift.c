@@ -21,12 +21,13 @@ static struct {
     uint64_t cpu_ns; /* its clock, at the last charge */
     uint64_t retry_ns;
     uint64_t back_off_ns;
-    uint64_t due_ns; /* what it last went to sleep for */
+    mtr_slot promised; /* what it last went to sleep for */
 } shift;
 
 void mtr_shift_reset(void)
 {
     memset(&shift, 0, sizeof shift);
+    shift.promised.due_ns = MTR_NEVER;
     mtr_timer_init(&shift.timer, mtr_pacer.config.quantum, mtr_pacer.config.window);
 }
 
@@ -43,56 +44,60 @@ static void back_off(uint64_t now_ns, bool got_somewhere)
     shift.retry_ns = now_ns + shift.back_off_ns;
 }
 
-/* Returns the program's share of the window, and sets *run_ns to the time spent on a CPU. */
-static double charge(mtr_slot slot, uint64_t start_ns, uint64_t end_ns, uint64_t *run_ns)
+/* Returns the time that it spent on a CPU, and sets *utilization to the program's share. */
+static uint64_t charge(mtr_slot slot, uint64_t start_ns, uint64_t end_ns, double *utilization)
 {
     const uint64_t cpu_ns = mtr_pacer_clock.thread_cpu_ns();
     const uint64_t spent_ns = cpu_ns - shift.cpu_ns;
     shift.cpu_ns = cpu_ns;
-    *run_ns = mtr_min(spent_ns, end_ns - start_ns);
     /* These two promise no utilization. */
-    if (mtr_pacer.config.schedule == METRO_SCHEDULE_CONCURRENT || mtr_pacer.config.stress)
-        return 1;
-    /* Only after a timed sleep is the rest of that time what a wake-up costs. */
-    const bool slept = shift.due_ns && shift.due_ns <= start_ns;
-    return mtr_timer_charge(&shift.timer, slot, start_ns, end_ns, slept ? spent_ns : *run_ns);
+    *utilization = 1;
+    if (mtr_pacer.config.schedule != METRO_SCHEDULE_CONCURRENT && !mtr_pacer.config.stress)
+        *utilization = mtr_timer_charge(&shift.timer, slot, start_ns, end_ns, spent_ns);
+    return mtr_min(spent_ns, end_ns - start_ns);
 }
 
-static uint64_t sleep_until(uint64_t due_ns)
+static mtr_slot next_slot(double share)
 {
-    shift.due_ns = due_ns;
-    return due_ns;
+    mtr_slot slot =
+        is_timed() ? mtr_timer_next(&shift.timer, share) : (mtr_slot){0, UNTIMED_RUN_NS};
+    slot.due_ns = mtr_max(slot.due_ns, shift.retry_ns);
+    return slot;
 }
 
-uint64_t mtr_shift_work(void)
+static void run_quantum(mtr_slot slot, uint64_t start_ns)
 {
-    const uint64_t start_ns = mtr_pacer_clock.now_ns();
-    const mtr_orders orders = mtr_policy_review(false);
-    if (orders.is_contended) {
-        back_off(mtr_pacer_clock.now_ns(), false);
-        return sleep_until(shift.retry_ns);
-    }
-    if (!orders.needs_thread)
-        return sleep_until(MTR_NEVER);
-
-    const bool timed = is_timed();
-    const mtr_slot slot =
-        timed ? mtr_timer_next(&shift.timer, orders.share) : (mtr_slot){0, UNTIMED_RUN_NS};
-    /* The slot that it slept for stands, even if a new estimate would put it a little later. */
-    const uint64_t due_ns = mtr_max(slot.due_ns, shift.retry_ns);
-    if (start_ns + shift.timer.quantum_ns / 64 < due_ns)
-        return sleep_until(due_ns);
-
     const mtr_step last = mtr_run_steps(&shift.stride, mtr_policy_step, mtr_pacer_clock.now_ns(),
                                         start_ns + slot.run_ns);
-    uint64_t run_ns;
-    const double utilization = charge(slot, start_ns, last.end_ns, &run_ns);
+    double utilization;
+    const uint64_t run_ns = charge(slot, start_ns, last.end_ns, &utilization);
     mtr_stats_quantum(run_ns, utilization);
     if (last.progress == MTR_BLOCKED)
         back_off(last.end_ns, run_ns > LEAST_BACK_OFF_NS / 2);
     else
         shift.retry_ns = shift.back_off_ns = 0;
-    if (last.progress == MTR_DONE || !is_timed())
-        return sleep_until(shift.retry_ns);
-    return sleep_until(mtr_max(mtr_timer_next(&shift.timer, orders.share).due_ns, shift.retry_ns));
+}
+
+uint64_t mtr_shift_work(void)
+{
+    const uint64_t start_ns = mtr_pacer_clock.now_ns();
+    mtr_orders orders = mtr_policy_review(false);
+    /* The slot that it slept for stands: to wake for nothing would cost more than it saves. */
+    mtr_slot slot = shift.promised;
+    if (orders.needs_thread && (start_ns < slot.due_ns || !is_timed()))
+        slot = next_slot(orders.share);
+    if (orders.needs_thread && start_ns >= slot.due_ns) {
+        run_quantum(slot, start_ns);
+        /* If that ended the cycle, there is no need to wake again to find out. */
+        orders = mtr_policy_review(false);
+    } else if (MTR_RULE(CHARGE_EVERY_WAKE_UP)) {
+        charge((mtr_slot){0}, start_ns, mtr_pacer_clock.now_ns(), &(double){0});
+    }
+    if (orders.is_contended) {
+        back_off(mtr_pacer_clock.now_ns(), false);
+        orders.share = 1 - atomic_load(&mtr_pacer.utilization);
+    }
+    shift.promised = orders.needs_thread || orders.is_contended ? next_slot(orders.share)
+                                                                : (mtr_slot){MTR_NEVER, 0};
+    return shift.promised.due_ns;
 }

@@ -15,6 +15,9 @@
 /* Moving less than this is not worth the cycle that must follow it. */
 #define LEAST_GAIN (2 * MTR_MIB)
 
+/* Each look costs a wake-up. */
+#define LEAST_LOOK_INTERVAL_NS 500e3
+
 static struct {
     mtr_model model;
     mtr_forecast forecast; /* of the cycle in progress, or else of the next */
@@ -93,7 +96,7 @@ static void sample_rate(uint64_t now_ns)
     mtr_model_learn_rate(&space.model, (double)(now_ns - space.sampled_ns),
                          (double)(bytes - space.sampled_bytes),
                          (double)((pages - space.sampled_pages) * MTR_PAGE_SIZE),
-                         mtr_larger(horizon_ns, 8 * MTR_MS));
+                         mtr_larger(horizon_ns, 2 * MTR_MS));
     space.sampled_ns = now_ns;
     space.sampled_bytes = bytes;
     space.sampled_pages = pages;
@@ -118,14 +121,17 @@ double mtr_space_look(uint64_t now_ns)
                              : mtr_clamp(space.model.live_bytes + 3 * growth_bytes(), 1, room)));
 
     /* With no limit the trigger is for a machine that is nearly full, and growth is the rule. */
-    double to_go = free_bytes() - (has_limit() ? trigger : mtr_clamp(trigger, 0, room / 4));
-    if (!has_limit() && growth_bytes() - since_start < to_go)
-        to_go = growth_bytes() - since_start;
+    const double least_free = has_limit() ? trigger : mtr_clamp(trigger, 0, room / 4);
+    const double may_grow = has_limit() ? room : mtr_larger(growth_bytes() - since_start, 0);
+    const double to_go = mtr_clamp(free_bytes() - least_free, 0, may_grow);
     space.is_short = to_go <= 0 && since_start > 0;
-    to_go = mtr_larger(to_go, 0);
+
     /* The rate may change on the way there, so look again well before. */
-    const double stride = mtr_clamp(mtr_larger(to_go / 4, room / 64), 1, mtr_larger(to_go, 1));
+    const double least_stride =
+        mtr_larger(room / 64, space.model.rate * LEAST_LOOK_INTERVAL_NS / 1e9);
+    const double stride = mtr_clamp(mtr_larger(to_go / 4, least_stride), 0, may_grow);
     mtr_write(&mtr_pacer.checkpoint_bytes, allocated + (uint64_t)stride);
+    mtr_write(&mtr_pacer.checkpoint_free_bytes, (uint64_t)least_free + mtr_space_reserve());
 
     /* A program that has stopped allocating needs no cycle, however little is free. */
     const double gone = (double)(allocated - space.allocated_at_end);
@@ -304,9 +310,9 @@ double mtr_space_relieve(uint64_t now_ns)
                                                     mtr_larger(free_bytes() + reusable, 1));
         return least_share;
     }
-    const mtr_relief relief =
-        mtr_model_relieve(&space.model, least_share, space.share > 0 ? space.share : least_share,
-                          work_left_ns(), free_bytes());
+    const mtr_relief relief = mtr_model_relieve(
+        &space.model, least_share, space.share > 0 ? space.share : least_share, work_left_ns(),
+        free_bytes(), (double)mtr_read(&mtr_heap.available_bytes));
     space.share = relief.share > least_share ? relief.share : 0;
     space.share_was_raised |= space.share > 0;
     atomic_store(&mtr_pacer.ns_per_byte, relief.ns_per_byte);

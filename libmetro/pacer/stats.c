@@ -155,7 +155,7 @@ static struct metro_stats gather(void)
     memcpy(&stats, words, sizeof stats);
 
     stats.heap_limit = mtr_heap.limit_bytes;
-    stats.resident_bytes = mtr_read(&mtr_heap.resident_bytes);
+    stats.resident_bytes = mtr_read(&mtr_heap.resident_bytes) - mtr_heap_untouched_table_bytes();
     stats.used_bytes = mtr_read(&mtr_heap.used_pages) * MTR_PAGE_SIZE;
     stats.allocated_bytes = mtr_read(&mtr_heap.allocated_bytes);
     stats.roots = mtr_root_count();

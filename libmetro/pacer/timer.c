@@ -15,6 +15,10 @@
 #define WAKE_UP_FACTOR 2.0
 #define FIRST_WAKE_UP_NS 14e3
 #define LEAST_WAKE_UP_NS 2e3
+#define MOST_WAKE_UP_NS 50e3
+
+/* Kept back from each run, for a last step that is slower than it should be. */
+#define GUARD_NS MTR_US
 
 static int64_t budget_for(const mtr_stride *stride, uint64_t left_ns)
 {
@@ -80,22 +84,26 @@ mtr_slot mtr_timer_next(const mtr_timer *timer, double share)
     const uint64_t allowed_ns =
         MTR_RULE(SLIDING_WINDOW) ? mtr_window_earliest(&timer->account, charge_ns, budget_ns) : 0;
     return (mtr_slot){mtr_max(timer->last_end_ns + rest_ns, allowed_ns),
-                      mtr_excess(charge_ns, wake_up_ns(timer))};
+                      mtr_excess(charge_ns, wake_up_ns(timer) + GUARD_NS)};
 }
 
 double mtr_timer_charge(mtr_timer *timer, mtr_slot slot, uint64_t start_ns, uint64_t end_ns,
                         uint64_t cpu_ns)
 {
     const uint64_t run_ns = mtr_min(end_ns - start_ns, cpu_ns);
-    timer->last_charge_ns = run_ns + wake_up_ns(timer);
+    const bool slept = slot.due_ns > timer->last_end_ns;
+    const uint64_t charge_ns = run_ns + wake_up_ns(timer);
     /* Half of a wake-up comes before the run. If it was preempted, take it as late as it may be. */
     const uint64_t from_ns =
         mtr_max(mtr_excess(end_ns - run_ns, wake_up_ns(timer) / 2), mtr_min(slot.due_ns, start_ns));
-    timer->last_end_ns = from_ns + timer->last_charge_ns;
-    if (cpu_ns > run_ns) {
+    timer->last_charge_ns = charge_ns;
+    timer->last_end_ns = from_ns + charge_ns;
+    /* Only a run that slept until it was due shows what a timed wake-up costs. */
+    if (cpu_ns > run_ns && slept) {
         const double seen_ns = (double)(cpu_ns - run_ns) * WAKE_UP_FACTOR;
+        const double most_ns = mtr_clamp(2 * timer->wake_up_ns, 0, MOST_WAKE_UP_NS);
         timer->wake_up_ns +=
-            (mtr_clamp(seen_ns, LEAST_WAKE_UP_NS, 2 * timer->wake_up_ns) - timer->wake_up_ns) / 16;
+            (mtr_clamp(seen_ns, LEAST_WAKE_UP_NS, most_ns) - timer->wake_up_ns) / 16;
     }
     return mtr_window_add(&timer->account, timer->window_ns, from_ns, timer->last_end_ns);
 }

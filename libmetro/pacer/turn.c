@@ -10,6 +10,12 @@
 static _Alignas(MTR_CACHE_LINE) _Atomic bool is_taken;
 static _Atomic uint32_t contenders;
 
+void mtr_turn_reset(void)
+{
+    atomic_store(&is_taken, false);
+    atomic_store(&contenders, 0);
+}
+
 /* The acquire pairs with mtr_turn_give, and hands over all of the collector's state. */
 static bool try_take(void)
 {

@@ -5,6 +5,9 @@
 
 #include <stdbool.h>
 
+/* For a new heap. */
+void mtr_turn_reset(void);
+
 /* False if another thread kept it. */
 bool mtr_turn_take(void);
 

@@ -66,12 +66,6 @@ static void add_races_with_removal(void)
     CHECK_CMP(mtr_bitset_first(&set), ==, 2);
 }
 
-static void without_recheck(void)
-{
-    hook_rule_removed = "RECHECK_SUMMARY";
-    add_races_with_removal();
-}
-
 #define TOKENS 3
 #define SPREAD 100000
 
@@ -106,9 +100,8 @@ int main(int argc, char **argv)
 {
     tap_begin(argc, argv);
     tap_case("a bitset matches an array", matches_an_array);
-    tap_case("an add that races with a removal is found", add_races_with_removal);
-    tap_case_fails("an add that races with a removal: fails without RECHECK_SUMMARY",
-                   without_recheck);
+    hook_case_needs("an add that races with a removal is found", add_races_with_removal,
+                    "RECHECK_SUMMARY");
     tap_case("racing threads lose no member, and share none", threads_lose_nothing);
     return tap_end();
 }

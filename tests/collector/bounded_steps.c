@@ -106,7 +106,7 @@ static void one_huge_dead_object(void)
 {
     start();
     const size_t pages = 16384;
-    CHECK(metro_new_bytes(pages * MTR_PAGE_SIZE));
+    CHECK(metro_new_bytes(pages * MTR_PAGE_SIZE - 1));
     metro_keep(NULL);
     count_steps(MOVE_NOTHING);
     CHECK_CMP(mtr_cycle_result()->swept.freed_pages, ==, pages);

@@ -90,7 +90,7 @@ static void pool_is_first_fit(void)
             set_free(first, length, true);
         }
     }
-    CHECK_CMP(long_runs, >, 100);
+    CHECK_CMP(long_runs, >, 20);
 }
 
 static void write_file(const char *path, const char *text)

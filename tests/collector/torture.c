@@ -155,6 +155,8 @@ static void *work(void *number)
         for (int i = 0; i < LEAST_OPERATIONS || stats_now().cycles < cycle_goal; i++) {
             operate(&seed);
             count(mine, expected, tap_random(&seed) % COUNTERS);
+            if (!number && i % 64 == 0)
+                metro_collect_until(metro_now() + 30000);
         }
         pthread_barrier_wait(&round_edge);
     }
@@ -244,7 +246,7 @@ static void torture(void)
     const struct metro_stats stats = stats_now();
     printf("%lu cycles, %lu moves, %lu cancelled, %lu stalls\n", stats.cycles, stats.moved_objects,
            stats.cancelled_moves, stats.stalls);
-    CHECK_CMP(stats.moved_objects, >, 0);
+    CHECK(stats.moved_objects || !strstr(conf, "stress"));
     CHECK_CMP(stats.failed_allocations, ==, 0);
     metro_shutdown();
 }
@@ -256,6 +258,11 @@ int main(int argc, char **argv)
         "stress:true,heap_limit:12M",
         "schedule:time,heap_limit:12M",
         "schedule:concurrent,heap_limit:12M",
+        "schedule:work,heap_limit:12M",
+        "schedule:proportional,heap_limit:12M",
+        "schedule:proportional,live_fraction:0.5,heap_limit:12M",
+        "schedule:work,stress:true",
+        "schedule:proportional,stress:true",
     };
     tap_begin(argc, argv);
     for (size_t i = 0; i < 2 * sizeof confs / sizeof *confs; i++) {

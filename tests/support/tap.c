@@ -33,6 +33,13 @@ void tap_fail(const char *format, ...)
     _exit(1);
 }
 
+void tap_check_between(const char *file, int line, const char *what, double value, double least,
+                       double most)
+{
+    if (!(value >= least && value <= most))
+        tap_fail("%s:%d: %s is %g, not from %g to %g", file, line, what, value, least, most);
+}
+
 void tap_skip(const char *reason)
 {
     fputs(reason, stderr);

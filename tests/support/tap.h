@@ -26,6 +26,11 @@
                      left_, right_);                                                         \
     } while (0)
 
+#define CHECK_BETWEEN(value, least, most) \
+    tap_check_between(__FILE__, __LINE__, #value, (double)(value), (double)(least), (double)(most))
+
+void tap_check_between(const char *file, int line, const char *what, double value, double least,
+                       double most);
 __attribute__((format(printf, 1, 2))) _Noreturn void tap_fail(const char *format, ...);
 _Noreturn void tap_skip(const char *reason);
 

@@ -15,8 +15,9 @@
          char metro_unused_;                 \
      }))
 
-/* The type of p as a value: an array decays, and a qualifier of the pointer itself is dropped. */
-#define METRO_POINTER_TYPE_(p) __typeof__(&*(p))
+/* The type of p as a value: an array decays, and a qualifier of the pointer itself is dropped.
+ * The condition keeps p from being evaluated even if its type is variably modified. */
+#define METRO_POINTER_TYPE_(p) __typeof__(0 ? &*(p) : 0)
 #define METRO_TARGET_(h) METRO_POINTER_TYPE_((h).metro_type_)
 
 /* p, if it may be stored where `target` points. A mere conversion would only draw a warning. */

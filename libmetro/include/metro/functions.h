@@ -39,8 +39,8 @@ typedef struct metro_type {
     const metro_field *fields;
 } metro_type;
 
-/* METRO_SCOPE. Closing a scope also ends the scopes and borrows that were opened inside it and
- * that a longjmp left open. */
+/* METRO_SCOPE. Closing a scope also ends the scopes that a longjmp left open inside it. Unlike the
+ * macro's closing brace, metro_scope_close ends such borrows too. */
 typedef uint64_t metro_scope;
 METRO_API_ metro_scope metro_scope_open(void);
 METRO_API_ void metro_scope_close(metro_scope scope);
@@ -73,9 +73,10 @@ typedef struct metro_array {
     uint64_t metro_private_[4];
 } metro_array;
 
-/* metro_new_array. For handles, element_size is sizeof(metro_handle). Any other size, or one of 0
- * or past METRO_MAX_ELEMENT, gives NULL with EINVAL. */
-METRO_API_ metro_array *metro_array_alloc(size_t length, size_t element_size, bool of_handles);
+/* metro_new_array. An element is from 1 to METRO_MAX_ELEMENT bytes, a multiple of its alignment,
+ * and for handles, a metro_handle. Any other gives NULL with EINVAL. */
+METRO_API_ metro_array *metro_array_alloc(size_t length, size_t element_size, size_t alignment,
+                                          bool of_handles);
 
 /* metro_array_length. */
 METRO_API_ size_t metro_array_count(const metro_array *array);

@@ -296,7 +296,7 @@ METRO_INLINE_ void *metro_inline_return_(metro_scope_frame_ *frame, int borrowin
                                          const void *object)
 {
     /* The object may be only peeked, and the borrow may end before the scope does. */
-    if (borrowing)
+    if (borrowing || !frame)
         metro_inline_hold_(object);
     if (frame)
         frame->result = object;
@@ -329,17 +329,28 @@ METRO_INLINE_ void metro_inline_unborrow_(const uint32_t *depth)
     declaration;                                     \
     _Pragma("GCC diagnostic pop")
 
+/* gcc would let a goto or a case skip the opening and still run the closing. No compiler lets one
+ * skip a variably modified type. */
+#define METRO_NO_JUMP_PAST_(id)                                     \
+    _Pragma("GCC diagnostic push")                                  \
+    _Pragma("GCC diagnostic ignored \"-Wvla\"")                     \
+    __attribute__((unused))                                         \
+    typedef char(*metro_no_jump_past_##id##_)[((void)0, 1)]; \
+    _Pragma("GCC diagnostic pop")
+
 #define METRO_SCOPE_(id) METRO_SCOPE_AS_(id)
 #define METRO_SCOPE_AS_(id)                                                                    \
     __attribute__((cleanup(metro_inline_close_)))                                              \
     metro_scope_frame_ metro_scope_##id##_ = metro_inline_open_(metro_frame_);                 \
     METRO_SHADOWING_(                                                                          \
         __attribute__((unused)) metro_scope_frame_ *const metro_frame_ = &metro_scope_##id##_) \
+    METRO_NO_JUMP_PAST_(id)                                                                    \
     _Static_assert(1, "takes the semicolon")
 
 #define METRO_BORROW_(id) METRO_BORROW_AS_(id)
 #define METRO_BORROW_AS_(id)                                 \
     METRO_SHADOWING_(enum { metro_borrowing_ = 1 })          \
+    METRO_NO_JUMP_PAST_(id)                                  \
     __attribute__((cleanup(metro_inline_unborrow_), unused)) \
     const uint32_t metro_borrow_##id##_ = metro_inline_borrow_()
 /* clang-format on */

@@ -9,7 +9,7 @@
 struct metro_stats {
     uint64_t cycles;             /* completed */
     uint64_t heap_limit;         /* bytes; with no limit set, what the machine allows */
-    uint64_t resident_bytes;     /* what counts against the limit: pages and tables */
+    uint64_t resident_bytes;     /* at most: pages and tables */
     uint64_t used_bytes;         /* pages that hold objects */
     uint64_t allocated_bytes;    /* handed to threads, a page's free blocks at a time */
     uint64_t failed_allocations; /* times that NULL was returned */

@@ -1,0 +1,88 @@
+/* adversary [FILL_MIB [SIZES [HOLD]]]: fills FILL_MIB with objects of one size, keeps every eighth,
+ * and goes on to a size twice as large, while another thread reads all the survivors in a loop.
+ * With HOLD, the whole fill is live before it is thinned. */
+#include "measure.h"
+
+#include <inttypes.h>
+#include <metro.h>
+#include <pthread.h>
+#include <stdio.h>
+
+typedef struct item item;
+struct item {
+    METRO_HANDLE(item) next;
+    uint64_t stamps[]; /* the first and the last give the object's size in words */
+};
+METRO_TYPE(item, next);
+
+static METRO_HANDLE(item) survivors;
+static _Atomic bool finished;
+static uint64_t reads;
+
+static uint64_t read_survivors(void)
+{
+    METRO_SCOPE;
+    uint64_t count = 0;
+    for (const item *it = metro_get(survivors); it; it = metro_keep(metro_get(it->next)), count++)
+        if (it->stamps[it->stamps[0] - 2] != it->stamps[0])
+            give_up("a survivor is corrupt");
+    return count;
+}
+
+static void *keep_reading(void *unused)
+{
+    while (!finished)
+        reads += read_survivors();
+    return unused;
+}
+
+/* Returns the number of survivors that it adds. */
+static uint64_t fill_and_thin(uint64_t bytes, uint64_t words, bool hold)
+{
+    METRO_SCOPE;
+    const uint64_t count = bytes / (words * sizeof(uint64_t));
+    item *doomed = NULL;
+    for (uint64_t i = 0; i < count; i++) {
+        item *const added = metro_new_flex(item, stamps, words - 1);
+        if (!added)
+            give_up("an allocation failed");
+        added->stamps[0] = added->stamps[words - 2] = words;
+        if (i % 8 == 0) {
+            metro_set(added->next, metro_get(survivors));
+            metro_set(survivors, added);
+        } else if (hold) {
+            metro_set(added->next, doomed);
+            doomed = added;
+        }
+        metro_keep(doomed);
+    }
+    return (count + 7) / 8;
+}
+
+int main(int argc, char **argv)
+{
+    const uint64_t bytes = (uint64_t)(argument(argc, argv, 1, 64) * 0x1p20);
+    const uint64_t sizes = (uint64_t)argument(argc, argv, 2, 8);
+    const bool hold = argument(argc, argv, 3, 0) > 0;
+    const uint64_t start_ns = now_ns();
+    pthread_t reader;
+    if (metro_root_add(&survivors) != 0 || pthread_create(&reader, NULL, keep_reading, NULL) != 0)
+        give_up("cannot start");
+    uint64_t expected = 0;
+    for (uint64_t round = 0; round < sizes; round++)
+        expected += fill_and_thin(bytes, (UINT64_C(4) << round) - 1, hold);
+    finished = true;
+    pthread_join(reader, NULL);
+    if (read_survivors() != expected)
+        give_up("survivors were lost");
+
+    struct metro_stats stats;
+    metro_stats(&stats, sizeof stats);
+    printf(
+        "seconds=%.2f resident=%.1f cycles=%" PRIu64 " moved=%" PRIu64 " cancelled=%.4f "
+        "defragment=%.3f reads=%" PRIu64 "\n",
+        (double)(now_ns() - start_ns) / 1e9, peak_resident_mib(), stats.cycles, stats.moved_objects,
+        (double)stats.cancelled_moves / (double)(stats.cancelled_moves + stats.moved_objects + 1),
+        (double)stats.defragment_ns / (double)stats.collector_ns, reads);
+    return 0;
+}
