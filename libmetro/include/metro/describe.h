@@ -20,11 +20,14 @@
 #define METRO_POINTER_TYPE_(p) __typeof__(0 ? &*(p) : 0)
 #define METRO_TARGET_(h) METRO_POINTER_TYPE_((h).metro_type_)
 
-/* p, if it may be stored where `target` points. A mere conversion would only draw a warning. */
-#define METRO_CHECKED_(target, p)                                                    \
-    ((void)METRO_REQUIRE_(METRO_SAME_(*(target), *(p)) || METRO_SAME_(void, *(p)) || \
-                              METRO_SAME_(void, *(target)),                          \
-                          "the pointer does not have the type of the handle"),       \
+/* p, if it may be stored where `target` points. A mere conversion would only draw a warning.
+ * Not METRO_REQUIRE_: inside a struct, clang wants any compound literal in p to be constant. */
+#define METRO_CHECKED_(target, p)                                                  \
+    (__extension__({                                                               \
+         _Static_assert(METRO_SAME_(*(target), *(p)) || METRO_SAME_(void, *(p)) || \
+                            METRO_SAME_(void, *(target)),                          \
+                        "the pointer does not have the type of the handle");       \
+     }),                                                                           \
      (p))
 
 typedef struct metro_any_handle_ {
