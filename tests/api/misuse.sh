@@ -1,0 +1,147 @@
+#!/usr/bin/env bash
+# Mistakes that must be errors, not warnings. Each has a control that differs only in the mistake.
+# shellcheck source=support/tap.sh
+. "${srcdir:?}/tests/support/tap.sh"
+
+cat >"$scratch/prelude.h" <<'END'
+#include <metro.h>
+
+typedef struct leaf { long value; } leaf;
+METRO_TYPE(leaf);
+
+typedef struct node node;
+typedef METRO_HANDLE(node) node_handle;
+struct node { node_handle next, previous; long value; };
+METRO_TYPE(node, next, previous);
+
+typedef struct mixed {
+    node_handle handle, handles[2], grid[2][2];
+    node_handle *to_handle, *to_handles[2];
+    node *pointer, *pointers[2];
+    long number, numbers[2];
+    struct { node_handle handle; long number; } inner;
+} mixed;
+
+METRO_VALUE_ARRAY(longs, long);
+METRO_HANDLE_ARRAY(nodes, node);
+
+extern node *a, *b;
+extern leaf *l, *m;
+extern longs *values;
+extern nodes *handles;
+extern node_handle root;
+END
+
+compile() {
+    local compiler=$1 code=$2
+    shift 2
+    printf '#include "prelude.h"\n%s\n' "$code" |
+        "$compiler" -std=c11 -fsyntax-only -I"$scratch" -I"$srcdir/libmetro/include" "$@" -x c -
+}
+
+only_the_control_compiles() {
+    local compiler=$1 mistake=$2 control=$3
+    command -v "$compiler" >/dev/null || tap_skip "$compiler is not installed"
+    compile "$compiler" "$control" -Wall -Wextra -Wpedantic -Werror
+    if compile "$compiler" "$mistake"; then
+        echo "this compiles: $mistake"
+        return 1
+    fi
+}
+
+# declaration NAME MISTAKE CONTROL
+declaration() {
+    local compiler
+    for compiler in gcc clang; do
+        tap_case "$compiler refuses $1" only_the_control_compiles "$compiler" "$2" "$3"
+    done
+}
+
+statement() {
+    declaration "$1" "void f(void) { $2; }" "void f(void) { $3; }"
+}
+
+field() {
+    declaration "METRO_TYPE of $1" "METRO_TYPE(mixed, $2);" "METRO_TYPE(mixed, $3);"
+}
+
+statement "-> on a handle" 'a->next->value = 1' 'metro_get(a->next)->value = 1'
+statement "* on a handle" '(*a->next).value = 1' '(*metro_get(a->next)).value = 1'
+statement "handle = pointer" 'a->next = b' 'metro_set(a->next, b)'
+statement "pointer = handle" 'b = a->next' 'b = metro_get(a->next)'
+statement "handle = handle" 'a->next = b->next' 'metro_set(a->next, metro_get(b->next))'
+statement "assigning a struct that has a handle" '*a = *b' '*l = *m'
+statement "metro_set of another type" 'metro_set(a->next, l)' 'metro_set(a->next, b)'
+statement "metro_set of a handle" 'metro_set(a->next, root)' 'metro_set(a->next, metro_get(root))'
+statement "metro_set of an integer" 'metro_set(a->next, 1L)' 'metro_set(a->next, NULL)'
+statement "metro_set on a pointer" 'metro_set(a, b)' 'metro_set(root, b)'
+statement "metro_get of a pointer" 'a = metro_get(b)' 'a = metro_get(root)'
+statement "metro_new with no METRO_TYPE" '(void)metro_new(mixed)' '(void)metro_new(node)'
+
+field "a number" number handle
+field "an array of numbers" numbers handles
+field "a pointer" pointer handle
+field "an array of pointers" pointers handles
+field "a pointer to a handle" to_handle handle
+field "an array of pointers to handles" to_handles grid
+field "a missing field" absent handle
+field "a whole nested struct" inner inner.handle
+field "a nested number" inner.number inner.handle
+field "a number after handles" 'handle, grid, number' 'handle, grid, handles'
+
+wide() {
+    local fields
+    fields=$(seq -s , -f 'h%g' "$1")
+    echo "typedef struct wide { node_handle $fields; } wide; METRO_TYPE(wide, $fields);"
+}
+declaration "METRO_TYPE of 65 fields" "$(wide 65)" "$(wide 64)"
+
+packed() {
+    echo "typedef struct __attribute__((packed)) tight { char lead[$1]; node_handle h; } tight;"
+    echo "METRO_TYPE(tight, h);"
+}
+declaration "METRO_TYPE of a misaligned handle" "$(packed 7)" "$(packed 8)"
+
+declaration "a value array of handles" \
+    'METRO_VALUE_ARRAY(list, node_handle);' 'METRO_HANDLE_ARRAY(list, node);'
+declaration "a value array of structs that have handles" \
+    'METRO_VALUE_ARRAY(list, node);' 'METRO_VALUE_ARRAY(list, leaf);'
+declaration "an element past METRO_MAX_ELEMENT" \
+    'typedef struct { char c[METRO_MAX_ELEMENT + 1]; } big; METRO_VALUE_ARRAY(list, big);' \
+    'typedef struct { char c[METRO_MAX_ELEMENT]; } big; METRO_VALUE_ARRAY(list, big);'
+
+statement "metro_array_get on values" \
+    '(void)metro_array_get(values, 0)' '(void)metro_array_get(handles, 0)'
+statement "metro_array_set on values" \
+    'metro_array_set(values, 0, NULL)' 'metro_array_set(handles, 0, NULL)'
+statement "metro_array_load on handles" \
+    '(void)metro_array_load(handles, 0)' '(void)metro_array_load(values, 0)'
+statement "metro_array_store on handles" \
+    'metro_array_store(handles, 0, 0)' 'metro_array_store(values, 0, 0)'
+statement "metro_array_set of another type" \
+    'metro_array_set(handles, 0, l)' 'metro_array_set(handles, 0, a)'
+
+statement "metro_root_add of a pointer's address" 'metro_root_add(&a)' 'metro_root_add(&root)'
+statement "metro_root_add of an object" 'metro_root_add(a)' 'metro_root_add(&root)'
+statement "metro_root_add without &" 'metro_root_add(root)' 'metro_root_add(&root)'
+statement "metro_root_remove of a number" \
+    'metro_root_remove(&a->value)' 'metro_root_remove(&root)'
+
+# A handle's const member is what forbids assignment. C requires that through arrays too, but clang
+# does not look into them.
+needs_const_in_arrays() {
+    if compile "$1" 'struct s { struct { const int c; } a[2]; } x, y; void f(void) { x = y; }'; then
+        tap_skip "$1 overlooks const members in arrays"
+    fi
+    only_the_control_compiles "$@"
+}
+
+for compiler in gcc clang; do
+    for use in 'METRO_VALUE_ARRAY(list, pair);' 'void f(pair *x, pair *y) { *x = *y; }'; do
+        tap_case "$compiler refuses, when a pair is an array of handles, $use" \
+            needs_const_in_arrays "$compiler" \
+            "typedef struct { node_handle two[2]; } pair; $use" \
+            "typedef struct { long two[2]; } pair; $use"
+    done
+done
+tap_end
