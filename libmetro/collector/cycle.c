@@ -6,7 +6,8 @@
  *   ROOTS     New off: all that can still be reached is now black, or behind a grey object or a
  *             root, where Old guards it. Scan the roots.
  *   TRACE     Trace, and repoint each handle that leads to a moved object.
- *   CONFIRM   Handshake, for a barrier may be half done. If that leaves any grey, trace again.
+ *   CONFIRM   Handshake, for a barrier may be half done, or a borrow that began under New may yet
+ *             hold what it peeked. If that leaves any grey, trace again.
  *   MARKED    Handshake: all barriers off, so that nobody reads the bitmaps or an old copy.
  *   SWEEP     Spans that the last cycle emptied have no marks, and so become free.
  *   CHOOSE, FLAG, SPARE_HELD, COPY   Defragment, a batch at a time: see move.c.

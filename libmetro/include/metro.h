@@ -26,8 +26,9 @@
 
 /* ---- Handles and types ---------------------------------------------------------------------- */
 
-/* A one-word reference to a T, null when zero. It cannot be dereferenced or assigned, and neither
- * can a struct that has one; do not memcpy or memset it either. Each use of this macro is a type
+/* A one-word reference to a T, null when zero. It cannot be dereferenced or assigned. Never copy a
+ * struct that has one, nor memcpy or memset it: gcc refuses the assignment, but clang does not see
+ * handles that are in an array. Each use of this macro is a type
  * of its own, so use a typedef to pass handles by address. */
 #define METRO_HANDLE(T)             \
     union {                         \

@@ -97,13 +97,13 @@ mtr_forecast mtr_model_forecast(const mtr_model *model, const metro_config *conf
     const double expected =
         mtr_clamp(model->live_bytes + model->survival * allocated_bytes, 0, used_bytes);
     const double live = mtr_larger(expected, (double)config->max_live);
-    const double marking_ns = model->fixed_ns + model->root_cost_ns * model->root_slots +
-                              model->mark_cost_ns * model->units_per_byte * live;
     const double swept = mtr_larger(used_bytes, (double)config->heap_limit) * model->spans_per_byte;
+    const double freeing_ns = model->fixed_ns + model->root_cost_ns * model->root_slots +
+                              model->mark_cost_ns * model->units_per_byte * live +
+                              model->sweep_cost_ns * swept;
     const double copied = mtr_larger(model->copied_share, (1 - model->locality) / 4) * live;
     const double cycle_ns =
-        mtr_larger(marking_ns + model->sweep_cost_ns * swept + model->copy_cost_ns * copied,
-                   (double)config->max_cycle_time);
+        mtr_larger(freeing_ns + model->copy_cost_ns * copied, (double)config->max_cycle_time);
 
     const double rate = mtr_larger(mtr_larger(model->peak_rate, model->burst_rate),
                                    (double)config->max_allocation_rate);
@@ -111,7 +111,7 @@ mtr_forecast mtr_model_forecast(const mtr_model *model, const metro_config *conf
     if (config->schedule == METRO_SCHEDULE_WORK)
         cycle_bytes = (live + copied + MTR_UNIT_BYTES * (model->root_slots + 16 * swept)) *
                       (double)config->work_allocated / (double)config->work_traced;
-    return (mtr_forecast){live, marking_ns, cycle_ns, cycle_bytes};
+    return (mtr_forecast){live, freeing_ns, cycle_ns, cycle_bytes};
 }
 
 double mtr_model_trigger(const mtr_model *model, const metro_config *config, mtr_forecast forecast,

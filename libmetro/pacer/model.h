@@ -44,7 +44,7 @@ typedef struct mtr_model {
 /* A cycle that starts now. */
 typedef struct mtr_forecast {
     double live_bytes;
-    double marking_ns;  /* work until the sweep, when memory comes back */
+    double freeing_ns;  /* work until the sweep ends, and memory is back */
     double cycle_ns;    /* T */
     double cycle_bytes; /* e */
 } mtr_forecast;

@@ -285,16 +285,23 @@ uint64_t mtr_space_pages_to_keep(const mtr_cycle_report *so_far, bool thorough)
     return (bytes + mtr_space_reserve()) / MTR_PAGE_SIZE;
 }
 
-/* Until the next sweep, which frees memory far faster than any program takes it. */
+/* Until the end of the next sweep. */
 static double work_left_ns(void)
 {
-    if (mtr_cycle_stage() == MTR_STAGE_SWEEP)
-        return space.model.fixed_ns;
     if (mtr_cycle_stage() > MTR_STAGE_SWEEP)
-        return space.forecast.marking_ns;
-    const double done_ns = (double)(space.work_ns[MTR_SCANNING_ROOTS] + space.work_ns[MTR_MARKING]);
-    /* Marking that has outlasted its forecast is taken to be nearly over, but never quite. */
-    return mtr_larger(space.forecast.marking_ns - done_ns, done_ns / 8);
+        return space.forecast.freeing_ns;
+    const double done_ns = (double)(space.work_ns[MTR_SCANNING_ROOTS] + space.work_ns[MTR_MARKING] +
+                                    space.work_ns[MTR_SWEEPING]);
+    /* Work that has outlasted its forecast is taken to be nearly over, but never quite. */
+    return mtr_larger(space.forecast.freeing_ns - done_ns,
+                      done_ns / (mtr_cycle_stage() == MTR_STAGE_SWEEP ? 64 : 8));
+}
+
+/* Aiming to finish with a little to spare keeps the last moments of a cycle calm. */
+static double free_bytes_to_spend(void)
+{
+    const double free = free_bytes();
+    return free - mtr_clamp(room_bytes() / 64, 0, free / 2);
 }
 
 double mtr_space_relieve(uint64_t now_ns)
@@ -306,13 +313,14 @@ double mtr_space_relieve(uint64_t now_ns)
         return least_share;
     if (mtr_is_metered()) {
         const double reusable = space.model.locality * (double)mtr_read(&mtr_heap.available_bytes);
-        atomic_store(&mtr_pacer.units_per_byte, work_left_ns() / space.model.mark_cost_ns /
-                                                    mtr_larger(free_bytes() + reusable, 1));
+        atomic_store(&mtr_pacer.units_per_byte,
+                     work_left_ns() / space.model.mark_cost_ns /
+                         mtr_larger(free_bytes_to_spend() + reusable, 1));
         return least_share;
     }
     const mtr_relief relief = mtr_model_relieve(
         &space.model, least_share, space.share > 0 ? space.share : least_share, work_left_ns(),
-        free_bytes(), (double)mtr_read(&mtr_heap.available_bytes));
+        free_bytes_to_spend(), (double)mtr_read(&mtr_heap.available_bytes));
     space.share = relief.share > least_share ? relief.share : 0;
     space.share_was_raised |= space.share > 0;
     atomic_store(&mtr_pacer.ns_per_byte, relief.ns_per_byte);

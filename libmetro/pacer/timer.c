@@ -72,18 +72,28 @@ static uint64_t wake_up_ns(const mtr_timer *timer)
     return MTR_RULE(CHARGE_WAKE_UPS) ? (uint64_t)timer->wake_up_ns : 0;
 }
 
+static uint64_t allowed_from_ns(const mtr_timer *timer, uint64_t charge_ns, uint64_t budget_ns)
+{
+    return MTR_RULE(SLIDING_WINDOW) ? mtr_window_earliest(&timer->account, charge_ns, budget_ns)
+                                    : 0;
+}
+
 mtr_slot mtr_timer_next(const mtr_timer *timer, double share)
 {
     /* A whole number of equal runs to a window uses all of the share. */
     const uint64_t budget_ns = mtr_max((uint64_t)((double)timer->window_ns * share + 0.5), 1);
     const uint64_t runs = (budget_ns - 1) / (timer->quantum_ns + wake_up_ns(timer)) + 1;
-    const uint64_t charge_ns = budget_ns / runs;
+    uint64_t charge_ns = budget_ns / runs;
 
     /* Resting in proportion spreads the runs evenly, and pays back an overrun. */
-    const uint64_t rest_ns = (uint64_t)((double)timer->last_charge_ns * (1 - share) / share);
-    const uint64_t allowed_ns =
-        MTR_RULE(SLIDING_WINDOW) ? mtr_window_earliest(&timer->account, charge_ns, budget_ns) : 0;
-    return (mtr_slot){mtr_max(timer->last_end_ns + rest_ns, allowed_ns),
+    const uint64_t rested_ns =
+        timer->last_end_ns + (uint64_t)((double)timer->last_charge_ns * (1 - share) / share);
+
+    /* After runs that were cut short, a part of one may fit long before the whole does. */
+    while (charge_ns > 16 * wake_up_ns(timer) + 2 * GUARD_NS &&
+           allowed_from_ns(timer, charge_ns, budget_ns) > rested_ns + charge_ns / 2)
+        charge_ns /= 2;
+    return (mtr_slot){mtr_max(rested_ns, allowed_from_ns(timer, charge_ns, budget_ns)),
                       mtr_excess(charge_ns, wake_up_ns(timer) + GUARD_NS)};
 }
 

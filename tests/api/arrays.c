@@ -84,7 +84,7 @@ static void check_element_size(size_t size, size_t length)
 {
     METRO_SCOPE;
     unsigned char element[METRO_MAX_ELEMENT];
-    metro_array *const array = metro_array_alloc(length, size, false);
+    metro_array *const array = metro_array_alloc(length, size, 1, false);
     CHECK_CMP(metro_array_count(array), ==, length);
     for (size_t at = 0; at < length; at++) {
         CHECK(is_zero(metro_array_read(array, at, element), size));
@@ -169,9 +169,10 @@ static void length_zero(void)
 
 static void bad_elements(void)
 {
-    CHECK_FAILS(metro_array_alloc(1, 0, false), NULL, EINVAL);
-    CHECK_FAILS(metro_array_alloc(1, METRO_MAX_ELEMENT + 1, false), NULL, EINVAL);
-    CHECK_FAILS(metro_array_alloc(1, 2 * sizeof(metro_handle), true), NULL, EINVAL);
+    CHECK_FAILS(metro_array_alloc(1, 0, 1, false), NULL, EINVAL);
+    CHECK_FAILS(metro_array_alloc(1, METRO_MAX_ELEMENT + 1, 1, false), NULL, EINVAL);
+    CHECK_FAILS(metro_array_alloc(1, 2 * sizeof(metro_handle), _Alignof(metro_handle), true), NULL,
+                EINVAL);
 }
 
 static void load_past_end(void)
@@ -202,12 +203,13 @@ static void chunk_past_end(void)
 
 static void values_as_handles(void)
 {
-    metro_array_handle_get(metro_array_alloc(1, sizeof(metro_handle), false), 0);
+    metro_array_handle_get(metro_array_alloc(1, sizeof(metro_handle), 1, false), 0);
 }
 
 static void handles_as_values(void)
 {
-    metro_array_write(metro_array_alloc(1, sizeof(metro_handle), true), 0, &(uintptr_t){1});
+    metro_array_write(metro_array_alloc(1, sizeof(metro_handle), _Alignof(metro_handle), true), 0,
+                      &(uintptr_t){1});
 }
 
 int main(int argc, char **argv)

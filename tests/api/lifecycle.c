@@ -33,7 +33,7 @@ static void implicit_start(void)
     check_started_then_stop();
     CHECK(metro_new_bytes(MIB));
     check_started_then_stop();
-    CHECK(metro_array_alloc(100000, 8, false));
+    CHECK(metro_array_alloc(100000, 8, 1, false));
     check_started_then_stop();
     CHECK(metro_root_add(&list) == 0);
     check_started_then_stop();

@@ -56,8 +56,8 @@ static void stepped(void)
 
 static void bursty(void)
 {
-    start("heap_limit:32M");
-    for (int burst = 0; burst < 12; burst++) {
+    start("heap_limit:48M");
+    for (int burst = 0; burst < 20; burst++) {
         sim_allocate(10 * MTR_MS, 800 * MB, 128, 8);
         sim_allocate(90 * MTR_MS, 5 * MB, 128, 8);
     }
@@ -90,6 +90,17 @@ static void utilization_changes(void)
     sim_allocate(MTR_SECOND / 2, 100 * MB, 128, 8);
     CHECK_BETWEEN(pauses_mmu(MTR_MS), 0.48, 0.52);
     CHECK_CMP(sim_stats().breaches, ==, 0);
+}
+
+static void woken_for_nothing(void)
+{
+    start("heap_limit:32M");
+    metro_collect_start();
+    while (sim_stats().cycles == at_start.cycles) {
+        CHECK(metro_set_utilization(0.7) == 0);
+        sim_run_until(metro_now() + 130 * MTR_US);
+    }
+    CHECK_BETWEEN(pauses_mmu(MTR_MS), 0.66, 0.72);
 }
 
 static void idle_program(void)
@@ -220,7 +231,8 @@ static void start_does_not_wait(void)
 int main(int argc, char **argv)
 {
     tap_begin(argc, argv);
-    hook_case_needs("a steady load keeps its utilization, and the model knows it", steady,
+    tap_case("a steady load keeps its utilization, and the model knows it", steady);
+    hook_case_needs("wake-ups that run no quantum are charged too", woken_for_nothing,
                     "CHARGE_EVERY_WAKE_UP");
     tap_case("a stepped load keeps its utilization", stepped);
     tap_case("a bursty load keeps its utilization", bursty);

@@ -74,7 +74,7 @@ static void steady_steps(void)
 static void noisy_steps(void)
 {
     has_noise = true;
-    check_all_settings(0.75);
+    check_all_settings(0.8);
 }
 
 static void late_wake_ups(void)
