@@ -18,8 +18,8 @@ char *mtr_memory_reserve(size_t size)
     if (start == MAP_FAILED)
         return NULL;
     /* A huge page would make memory resident that the limit has not counted. */
+    mtr_memory_allow_huge(start, size, false);
     const int saved_errno = errno;
-    madvise(start, size, MADV_NOHUGEPAGE);
     /* So would mlockall, as soon as a range is opened. */
     munlock(start, size);
     errno = saved_errno;
@@ -56,6 +56,13 @@ void mtr_memory_discard(void *start, size_t size)
     } else {
         memset(start, 0, size);
     }
+    errno = saved_errno;
+}
+
+void mtr_memory_allow_huge(void *start, size_t size, bool allow)
+{
+    const int saved_errno = errno;
+    madvise(start, size, allow ? MADV_HUGEPAGE : MADV_NOHUGEPAGE);
     errno = saved_errno;
 }
 

@@ -28,6 +28,9 @@ void *mtr_memory_map(size_t size);
 /* Zeroes a range, by giving its whole pages back to the system. */
 void mtr_memory_discard(void *start, size_t size);
 
+/* Whether the kernel may use huge pages there. It may not unless told so. */
+void mtr_memory_allow_huge(void *start, size_t size, bool allow);
+
 /* Makes every page resident. */
 void mtr_memory_touch(void *start, size_t size);
 

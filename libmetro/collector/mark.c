@@ -1,9 +1,7 @@
 /* An object to be scanned is on the collector's stack, already marked. Or it has its grey bit set,
  * unmarked, because a barrier shaded it or the stack was full. A handle sets a grey bit at most
  * once, and the set of grey spans finds each in constant time, so no graph is slower than linear.
- *
- * Objects pass from the stack through a short queue, so that each is fetched while others are
- * scanned. */
+ */
 #include "collector/mark.h"
 
 #include "collector/held.h"
@@ -11,8 +9,9 @@
 #include "mutator/root.h"
 
 #define STACK_ENTRIES 4096U
-#define QUEUE_ENTRIES 8U
+#define QUEUE_ENTRIES 16U
 #define SLICE_BYTES ((size_t)METRO_INLINE_BLOCK_MAX_)
+#define NEAR_BYTES 128U
 #define GREY_SPAN_COST 16
 
 /* An object of up to SLICE_BYTES, with its block size; or a larger one, with IN_SLICES and the
@@ -27,6 +26,7 @@ static _Alignas(MTR_CACHE_LINE) struct {
     size_t depth;
     size_t queue_head;
     size_t queue_tail;
+    const char *last_scanned;
     mtr_mark_totals totals;
     mtr_held_walk scopes;
     uint32_t root_span;
@@ -54,7 +54,12 @@ mtr_mark_totals mtr_mark_result(void)
     return marker.totals;
 }
 
-static inline void mark(mtr_block block)
+static inline entry entry_for(char *object, size_t block_size)
+{
+    return (entry){object, block_size <= SLICE_BYTES ? block_size : IN_SLICES};
+}
+
+static void mark(mtr_block block)
 {
     if (mtr_is_black(block))
         return;
@@ -62,11 +67,10 @@ static inline void mark(mtr_block block)
         mtr_make_grey(block);
         return;
     }
-    const size_t size = block.span->block_size;
     mtr_set_bit(block.span->marked, block.index);
-    marker.totals.bytes += size;
+    marker.totals.bytes += block.span->block_size;
     marker.stack[marker.depth++] =
-        (entry){mtr_span_block(block.span, block.index), size <= SLICE_BYTES ? size : IN_SLICES};
+        entry_for(mtr_span_block(block.span, block.index), block.span->block_size);
 }
 
 /* If the program stores in the handle first, its value stands, and that is never a moved one. */
@@ -82,17 +86,78 @@ static mtr_block repoint(metro_handle *handle, mtr_block block, uintptr_t addres
     return mtr_block_at(moved);
 }
 
-static inline void scan_handles(char *object, size_t from, size_t to)
+/* The last span that a handle led to, if marking in it needs no more than a bit. Most handles lead
+ * to the same one. Should a thread take it meanwhile, a few new objects are marked for nothing. */
+typedef struct near_span {
+    char *start;
+    size_t bytes; /* 0 if there is none */
+    uint64_t reciprocal;
+    size_t block_size;
+    _Atomic uint64_t *marked;
+} near_span;
+
+/* What tracing counts, apart from `marker` so that it can stay in registers. */
+typedef struct tracer {
+    near_span near;
+    size_t depth;
+    uint64_t bytes;
+    uint64_t non_null_handles;
+} tracer;
+
+#define HOT static inline __attribute__((always_inline))
+
+HOT bool draw_near(near_span *near, uintptr_t address)
 {
-    for (; from < to; from += sizeof(metro_handle)) {
-        metro_handle *const handle = (metro_handle *)(void *)(object + from);
-        const uintptr_t address = metro_load_(handle);
-        if (!mtr_in_heap(address))
-            continue;
-        marker.totals.non_null_handles++;
-        const mtr_block block = mtr_block_at(address);
-        mark(mtr_is_moving(block.span) ? repoint(handle, block, address) : block);
+    const uint32_t id = mtr_span_id_at(address);
+    mtr_span *const span = &mtr_heap.spans[id];
+    if (!id || !span->reciprocal || mtr_is_moving(span) ||
+        mtr_read(&span->epoch) == mtr_read(&mtr_heap.black_epoch))
+        return false;
+    *near = (near_span){mtr_page_start(id), span->page_count * MTR_PAGE_SIZE, span->reciprocal,
+                        span->block_size, span->marked};
+    return true;
+}
+
+static void visit_with_care(metro_handle *handle, uintptr_t address)
+{
+    const mtr_block block = mtr_block_at(address);
+    mark(mtr_is_moving(block.span) ? repoint(handle, block, address) : block);
+}
+
+HOT void visit(tracer *it, metro_handle *handle)
+{
+    const uintptr_t address = metro_load_(handle);
+    const bool is_near = address - (uintptr_t)it->near.start < it->near.bytes;
+    if (!is_near && !mtr_in_heap(address))
+        return;
+    it->non_null_handles++;
+    if (METRO_RARELY_(it->depth == STACK_ENTRIES || !(is_near || draw_near(&it->near, address)))) {
+        marker.depth = it->depth;
+        visit_with_care(handle, address);
+        it->depth = marker.depth;
+        return;
     }
+    const uint64_t offset = address - (uintptr_t)it->near.start;
+    const uint32_t index = (uint32_t)(offset * it->near.reciprocal >> MTR_RECIPROCAL_SHIFT);
+    _Atomic uint64_t *const word = &it->near.marked[index / 64];
+    const uint64_t bits = mtr_read(word);
+    if (bits >> index % 64 & 1)
+        return;
+    mtr_write(word, bits | UINT64_C(1) << index % 64);
+    it->bytes += it->near.block_size;
+    marker.stack[it->depth++] =
+        entry_for(it->near.start + index * it->near.block_size, it->near.block_size);
+}
+
+/* Backwards, so that the first is the first to be popped: programs mostly allocate in that order.
+ */
+HOT size_t scan_handles(tracer *it, char *object, size_t from, size_t to)
+{
+    const size_t count = mtr_excess(to, from) / sizeof(metro_handle);
+    metro_handle *const handles = (metro_handle *)(void *)(object + from);
+    for (size_t i = count; i-- > 0;)
+        visit(it, &handles[i]);
+    return count;
 }
 
 /* No object is flagged as copying while marking runs, and no forwarded one is ever marked. */
@@ -112,23 +177,26 @@ static inline size_t field_end(const metro_field *field, size_t object_size)
 }
 
 /* Each scan returns the number of handles that it read. */
-static inline size_t scan_whole(char *object, size_t block_size)
+HOT size_t scan_whole(tracer *it, char *object, size_t block_size)
 {
     const uintptr_t header = read_header(object, block_size);
     const metro_type *const type = mtr_header_type(header);
-    marker.totals.slack_bytes += mtr_header_slack(header, block_size);
     const metro_field *const fields = type->fields;
-    size_t bytes = 0;
-    /* Backwards, so that the first field is the first to be popped. */
-    for (size_t i = type->field_count; i-- > 0;) {
-        const size_t end = field_end(&fields[i], block_size - sizeof(uintptr_t));
-        scan_handles(object, fields[i].offset, end);
-        bytes += end - fields[i].offset;
+    marker.totals.slack_bytes += mtr_header_slack(header, block_size);
+    size_t handles = 0;
+    for (const metro_field *field = fields + type->field_count; field != fields;) {
+        if ((--field)->count == 1) {
+            visit(it, (metro_handle *)(void *)(object + field->offset));
+            handles++;
+        } else {
+            handles += scan_handles(it, object, field->offset,
+                                    field_end(field, block_size - sizeof header));
+        }
     }
-    return bytes / sizeof(metro_handle);
+    return handles;
 }
 
-static size_t scan_slice(char *object, size_t from)
+HOT size_t scan_slice(tracer *it, char *object, size_t from)
 {
     const mtr_span *const span = mtr_block_at((uintptr_t)object).span;
     const uintptr_t header = span->large_type ? 0 : read_header(object, span->block_size);
@@ -144,16 +212,13 @@ static size_t scan_slice(char *object, size_t from)
         if (field_end(&type->fields[i], size) > to)
             rest = mtr_min(rest, mtr_max(type->fields[i].offset, to));
     if (rest != SIZE_MAX)
-        marker.stack[marker.depth++] = (entry){object, IN_SLICES | rest};
+        marker.stack[it->depth++] = (entry){object, IN_SLICES | rest};
 
-    size_t bytes = 0;
-    for (size_t i = 0; i < type->field_count; i++) {
-        const size_t start = mtr_max(type->fields[i].offset, from);
-        const size_t end = mtr_min(field_end(&type->fields[i], size), to);
-        scan_handles(object, start, end);
-        bytes += end > start ? end - start : 0;
-    }
-    return bytes / sizeof(metro_handle);
+    size_t handles = 0;
+    for (size_t i = 0; i < type->field_count; i++)
+        handles += scan_handles(it, object, mtr_max(type->fields[i].offset, from),
+                                mtr_min(field_end(&type->fields[i], size), to));
+    return handles;
 }
 
 static bool mark_grey_span(int64_t *budget)
@@ -171,42 +236,58 @@ static bool mark_grey_span(int64_t *budget)
     return true;
 }
 
-/* Stops at an object in slices, which is scanned straight from the stack: the entry that it leaves
- * is then sure to be free for the rest of it. */
-static inline void fill_queue(void)
+/* An object just after the last one is in the cache, or on its way. Any other goes through the
+ * queue, and is fetched while those ahead of it are scanned. False if there is nothing to scan. */
+HOT bool next_entry(tracer *it, entry *next)
 {
-    while (marker.depth && marker.queue_tail - marker.queue_head < QUEUE_ENTRIES) {
-        const entry top = marker.stack[marker.depth - 1];
-        if (top.extent & IN_SLICES)
-            return;
-        marker.depth--;
-        __builtin_prefetch(top.object);
-        __builtin_prefetch(top.object + top.extent - 1);
-        marker.queue[marker.queue_tail++ % QUEUE_ENTRIES] = top;
+    while (it->depth && marker.queue_tail - marker.queue_head < QUEUE_ENTRIES) {
+        *next = marker.stack[--it->depth];
+        /* One in slices is scanned at once too: the entry that it left is needed for its rest. */
+        if (next->extent & IN_SLICES || (uintptr_t)next->object - ((uintptr_t)marker.last_scanned &
+                                                                   -(uintptr_t)MTR_CACHE_LINE) <
+                                            NEAR_BYTES)
+            return true;
+        __builtin_prefetch(next->object);
+        __builtin_prefetch(next->object + next->extent - 1);
+        marker.queue[marker.queue_tail++ % QUEUE_ENTRIES] = *next;
     }
+    if (marker.queue_head == marker.queue_tail)
+        return false;
+    *next = marker.queue[marker.queue_head++ % QUEUE_ENTRIES];
+    return true;
+}
+
+/* Returns what is left of the budget. */
+static int64_t drain_stack(int64_t budget)
+{
+    tracer it = {.depth = marker.depth};
+    entry next;
+    uint64_t objects = 0;
+    int64_t left = budget;
+    while (left > 0 && next_entry(&it, &next)) {
+        marker.last_scanned = next.object;
+        if (METRO_RARELY_(next.extent & IN_SLICES)) {
+            const bool is_first = next.extent == IN_SLICES;
+            left -= (int64_t)scan_slice(&it, next.object, next.extent & ~IN_SLICES) + is_first;
+            objects += is_first;
+        } else {
+            left -= (int64_t)scan_whole(&it, next.object, next.extent) + 1;
+            objects++;
+        }
+    }
+    marker.depth = it.depth;
+    marker.totals.objects += objects;
+    marker.totals.handles += (uint64_t)(budget - left) - objects;
+    marker.totals.bytes += it.bytes;
+    marker.totals.non_null_handles += it.non_null_handles;
+    return left;
 }
 
 bool mtr_mark_trace(int64_t budget)
 {
-    while (budget > 0) {
-        fill_queue();
-        size_t handles;
-        if (marker.queue_head != marker.queue_tail) {
-            const entry next = marker.queue[marker.queue_head++ % QUEUE_ENTRIES];
-            handles = scan_whole(next.object, next.extent);
-            marker.totals.objects++;
-        } else if (marker.depth) {
-            const entry next = marker.stack[--marker.depth];
-            handles = scan_slice(next.object, next.extent & ~IN_SLICES);
-            marker.totals.objects += next.extent == IN_SLICES;
-        } else if (mark_grey_span(&budget)) {
-            continue;
-        } else {
+    while ((budget = drain_stack(budget)) > 0)
+        if (!mark_grey_span(&budget))
             return true;
-        }
-        marker.totals.handles += handles;
-        budget -= (int64_t)handles + 1;
-    }
     return false;
 }
 

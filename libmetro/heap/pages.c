@@ -65,6 +65,10 @@ uint32_t mtr_pages_release(uint32_t most)
     const uint32_t first = mtr_pool_take_highest(&mtr_heap.dirty, &count);
     if (!first)
         return 0;
+    /* Or the kernel would fill the hole again, to make a huge page. */
+    if (mtr_heap.prefaulted)
+        mtr_memory_allow_huge(mtr_page_start(first - first % MTR_GROUP_PAGES),
+                              MTR_GROUP_PAGES * MTR_PAGE_SIZE, false);
     mtr_memory_discard(mtr_page_start(first), count * MTR_PAGE_SIZE);
     mtr_pool_give(&mtr_heap.clean, first, count);
     refund(count * MTR_PAGE_SIZE);
@@ -200,21 +204,28 @@ int mtr_pages_prefault(bool lock)
     if (lock && mlock(mtr_heap.page_map, mtr_heap.table_bytes) != 0)
         return refuse_lock();
     mtr_memory_touch(mtr_heap.page_map, mtr_heap.table_bytes);
-    for (;;) {
-        const uint64_t room = mtr_heap.limit_bytes - mtr_read(&mtr_heap.resident_bytes);
-        if (room < GROUP_SPAN_BYTES + MTR_PAGE_SIZE)
-            break;
-        const uint32_t count =
-            (uint32_t)mtr_min((room - GROUP_SPAN_BYTES) / MTR_PAGE_SIZE, MTR_GROUP_PAGES);
-        const uint32_t first = take_clean(count);
-        if (!first || !charge_spans(first / MTR_GROUP_PAGES))
-            return mtr_fail(ENOMEM, "prefault: the system refuses the memory for heap_limit");
-        if (lock && !lock_pages(first, count))
-            return refuse_lock();
-        mtr_memory_touch(mtr_page_start(first), count * MTR_PAGE_SIZE);
-        mtr_memory_touch(group_spans(first / MTR_GROUP_PAGES), GROUP_SPAN_BYTES);
-        mtr_pool_give(&mtr_heap.dirty, first, count);
-    }
+    const uint64_t group_bytes = MTR_GROUP_PAGES * MTR_PAGE_SIZE + GROUP_SPAN_BYTES;
+    const uint32_t count =
+        (uint32_t)(mtr_heap.capacity_bytes / group_bytes * MTR_GROUP_PAGES +
+                   mtr_excess(mtr_heap.capacity_bytes % group_bytes, GROUP_SPAN_BYTES) /
+                       MTR_PAGE_SIZE);
+    const uint32_t first = take_clean(count);
+    if (!first)
+        return mtr_fail(ENOMEM, "prefault: the system refuses the memory for heap_limit");
+    mtr_span *const spans = group_spans(first / MTR_GROUP_PAGES);
+    const size_t span_bytes = mtr_round_up(count, MTR_GROUP_PAGES) * sizeof(mtr_span);
+    for (uint32_t page = first; page < first + count; page += MTR_GROUP_PAGES)
+        charge_spans(page / MTR_GROUP_PAGES);
+
+    /* All of it is counted, so huge pages cost nothing here, and they make marking faster. */
+    mtr_memory_allow_huge(mtr_page_start(first), count * MTR_PAGE_SIZE, true);
+    mtr_memory_allow_huge(spans, span_bytes, true);
+    if (lock &&
+        (mlock(mtr_page_start(first), count * MTR_PAGE_SIZE) != 0 || mlock(spans, span_bytes) != 0))
+        return refuse_lock();
+    mtr_memory_touch(mtr_page_start(first), count * MTR_PAGE_SIZE);
+    mtr_memory_touch(spans, span_bytes);
+    mtr_pool_give(&mtr_heap.dirty, first, count);
     mtr_heap.prefaulted = true;
     mtr_heap.locked = lock;
     return 0;

@@ -27,7 +27,7 @@ static uint32_t gate_for(uint64_t phase)
 {
     uint32_t gate = 0;
     if (phase & MTR_SHADE_OLD)
-        gate |= METRO_SLOW_SET_;
+        gate |= METRO_SLOW_OVERWRITE_;
     if (phase & MTR_SHADE_NEW)
         gate |= METRO_SLOW_SET_ | METRO_SLOW_GET_ | METRO_SLOW_HOLD_;
     if (phase & MTR_FOLLOW)

@@ -62,7 +62,7 @@ void mtr_model_learn_cycle(mtr_model *model, const mtr_cycle_sample *sample)
     }
     if (sample->locality >= 0)
         model->locality = sample->locality;
-    model->peak_rate = mtr_larger(model->rate, model->peak_rate * 0.75);
+    model->peak_rate = mtr_larger(model->rate, model->peak_rate / 2);
 }
 
 static void average_in(double *average, double seen, double elapsed_ns, double horizon_ns)
@@ -127,10 +127,19 @@ double mtr_model_trigger(const mtr_model *model, const metro_config *config, mtr
     return mtr_larger(MARGIN * cycles * forecast.cycle_bytes, spare / 4);
 }
 
-double mtr_model_two_cycles(mtr_forecast forecast, double room_bytes)
+double mtr_model_to_empty(const mtr_model *model, const metro_config *config, mtr_forecast forecast,
+                          double room_bytes, double free_bytes, double just_freed_bytes,
+                          double unused_bytes)
 {
-    return mtr_larger(MARGIN * 2 * forecast.cycle_bytes,
-                      mtr_larger(room_bytes - forecast.live_bytes, 0) / 3);
+    const double spare = mtr_larger(room_bytes - forecast.live_bytes, 0);
+    const double lacking = mtr_larger(MARGIN * 2 * forecast.cycle_bytes, spare / 3) - free_bytes;
+    /* Under `fail` the sizes in demand may change at any time, so only whole pages count. */
+    if (config->pressure == METRO_PRESSURE_FAIL)
+        return lacking;
+    /* Otherwise moving gains only the blocks that would not be reused, and a few pages to spare. */
+    const double reusable = model->locality * just_freed_bytes;
+    const double wasted = unused_bytes + just_freed_bytes - reusable;
+    return mtr_larger(mtr_clamp(lacking - reusable, 0, wasted), spare / 16 - free_bytes);
 }
 
 double mtr_model_safe_limit(mtr_forecast forecast)

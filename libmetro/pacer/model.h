@@ -68,8 +68,11 @@ mtr_forecast mtr_model_forecast(const mtr_model *model, const metro_config *conf
 double mtr_model_trigger(const mtr_model *model, const metro_config *config, mtr_forecast forecast,
                          double room_bytes);
 
-/* The free bytes to have, with what has been emptied, after a sweep. */
-double mtr_model_two_cycles(mtr_forecast forecast, double room_bytes);
+/* After a sweep: the bytes of pages to empty, so that they and the free ones last two cycles. The
+ * last two arguments are free blocks on pages in use. */
+double mtr_model_to_empty(const mtr_model *model, const metro_config *config, mtr_forecast forecast,
+                          double room_bytes, double free_bytes, double just_freed_bytes,
+                          double unused_bytes);
 
 /* m + 3e, with fragmentation and tables: the heap_limit in which the declared figures never fail.
  */

@@ -264,14 +264,12 @@ uint64_t mtr_space_pages_to_empty(const mtr_cycle_report *so_far, bool was_trigg
     if (!has_limit() && so_far->swept.unused_bytes > mtr_max(used_bytes() / 4, LEAST_GAIN))
         return UINT64_MAX;
 
-    /* Blocks of the sizes in demand are as good as pages, unless the demand may change unseen. */
     mtr_forecast forecast = space.forecast;
     forecast.live_bytes = (double)so_far->marked.bytes;
-    const double reusable = mtr_pacer.config.pressure == METRO_PRESSURE_FAIL
-                                ? 0
-                                : space.model.locality * (double)so_far->swept.just_freed_bytes;
-    const double lacking = mtr_model_two_cycles(forecast, room_bytes()) - free_bytes() - reusable;
-    return lacking > 0 ? mtr_max((uint64_t)lacking, least_gain) / MTR_PAGE_SIZE + 1 : 0;
+    const double lacking = mtr_model_to_empty(
+        &space.model, &mtr_pacer.config, forecast, room_bytes(), free_bytes(),
+        (double)so_far->swept.just_freed_bytes, (double)so_far->swept.unused_bytes);
+    return lacking >= (double)least_gain ? (uint64_t)lacking / MTR_PAGE_SIZE + 1 : 0;
 }
 
 uint64_t mtr_space_pages_to_keep(const mtr_cycle_report *so_far, bool thorough)

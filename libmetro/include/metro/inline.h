@@ -26,6 +26,7 @@ enum {
     METRO_SLOW_PEEK_ = 8,
     METRO_SLOW_HOLD_ = 16,
     METRO_SLOW_BORROW_ = 32,
+    METRO_SLOW_OVERWRITE_ = 64, /* a set, if the handle is not null */
 };
 
 enum {
@@ -203,8 +204,10 @@ METRO_INLINE_ void *metro_inline_get_(const metro_handle *handle)
 METRO_INLINE_ void metro_inline_set_(metro_handle *handle, const void *object)
 {
     metro_thread_ *const self = metro_self_;
-    if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_SET_) ||
-        METRO_RARELY_(metro_is_indirect_(metro_load_(handle)))) {
+    const uint32_t gate = metro_enter_(self);
+    const uintptr_t old = metro_load_(handle);
+    if (METRO_RARELY_(gate & METRO_SLOW_SET_) ||
+        (old && METRO_RARELY_(gate & METRO_SLOW_OVERWRITE_ || metro_is_indirect_(old)))) {
         metro_handle_set(handle, object);
         return;
     }
