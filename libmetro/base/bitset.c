@@ -25,22 +25,30 @@ size_t mtr_bitset_words(uint32_t capacity)
     return total;
 }
 
-_Atomic uint64_t *mtr_bitset_init(mtr_bitset *set, _Atomic uint64_t *words, uint32_t capacity)
+_Atomic uint64_t *mtr_bitset_init(mtr_bitset *sets, uint32_t count, _Atomic uint64_t *words,
+                                  uint32_t capacity)
 {
-    *set = (mtr_bitset){.capacity = capacity};
+    for (uint32_t i = 0; i < count; i++)
+        sets[i] = (mtr_bitset){.capacity = capacity, .stride = count};
     do {
         capacity = words_for(capacity);
-        set->levels[set->level_count++] = words;
-        words += capacity;
+        for (uint32_t i = 0; i < count; i++)
+            sets[i].levels[sets[i].level_count++] = words + i;
+        words += (size_t)capacity * count;
     } while (capacity > 1);
     return words;
+}
+
+static _Atomic uint64_t *word_at(const mtr_bitset *set, uint32_t level, uint64_t index)
+{
+    return &set->levels[level][index * set->stride];
 }
 
 /* Goes all the way up even past a bit that is set: whoever set that one may be preempted. */
 static void set_upwards(mtr_bitset *set, uint32_t level, uint32_t index)
 {
     for (; level < set->level_count; level++, index /= 64) {
-        _Atomic uint64_t *const word = &set->levels[level][index / 64];
+        _Atomic uint64_t *const word = word_at(set, level, index / 64);
         if (!(atomic_load(word) & bit_of(index)))
             atomic_fetch_or(word, bit_of(index));
     }
@@ -52,8 +60,8 @@ static void clear_upwards(mtr_bitset *set, uint32_t level, uint32_t index)
     for (; level + 1 < set->level_count; level++, index /= 64) {
         MTR_RACE_POINT(WORD_EMPTIED);
         const uint64_t others =
-            atomic_fetch_and(&set->levels[level + 1][index / 64], ~bit_of(index)) & ~bit_of(index);
-        if (atomic_load(&set->levels[level][index]) && MTR_RULE(RECHECK_SUMMARY)) {
+            atomic_fetch_and(word_at(set, level + 1, index / 64), ~bit_of(index)) & ~bit_of(index);
+        if (atomic_load(word_at(set, level, index)) && MTR_RULE(RECHECK_SUMMARY)) {
             set_upwards(set, level + 1, index);
             return;
         }
@@ -69,7 +77,7 @@ void mtr_bitset_add(mtr_bitset *set, uint32_t member)
 
 bool mtr_bitset_remove(mtr_bitset *set, uint32_t member)
 {
-    const uint64_t before = atomic_fetch_and(&set->levels[0][member / 64], ~bit_of(member));
+    const uint64_t before = atomic_fetch_and(word_at(set, 0, member / 64), ~bit_of(member));
     if (before == bit_of(member))
         clear_upwards(set, 0, member / 64);
     return before & bit_of(member);
@@ -80,7 +88,7 @@ static uint32_t find_end(mtr_bitset *set, bool last)
     uint32_t level = set->level_count;
     uint32_t index = 0;
     while (level > 0) {
-        const uint64_t word = atomic_load(&set->levels[--level][index]);
+        const uint64_t word = atomic_load(word_at(set, --level, index));
         if (word) {
             index =
                 index * 64 + (uint32_t)(last ? 63 - __builtin_clzll(word) : __builtin_ctzll(word));
@@ -111,7 +119,7 @@ uint32_t mtr_bitset_next(const mtr_bitset *set, uint32_t at_least)
     uint32_t level = 0;
     uint64_t index = at_least;
     while (level < set->level_count && index << (6 * level) < set->capacity) {
-        const uint64_t word = atomic_load(&set->levels[level][index / 64]) >> (index % 64);
+        const uint64_t word = atomic_load(word_at(set, level, index / 64)) >> (index % 64);
         if (!word) {
             index = index / 64 + 1;
             level++;

@@ -17,12 +17,15 @@ typedef struct mtr_bitset {
     _Atomic uint64_t *levels[6]; /* the members first; the last one in use is a single word */
     uint32_t level_count;
     uint32_t capacity;
+    size_t stride; /* from one word of a level to the next */
 } mtr_bitset;
 
 size_t mtr_bitset_words(uint32_t capacity);
 
-/* Builds an empty set in zeroed `words`, and returns the first word that it does not use. */
-_Atomic uint64_t *mtr_bitset_init(mtr_bitset *set, _Atomic uint64_t *words, uint32_t capacity);
+/* Builds `count` empty sets in zeroed `words`, and returns the first word that they do not use.
+ * Their words are interleaved, so that putting one member in them all touches few pages. */
+_Atomic uint64_t *mtr_bitset_init(mtr_bitset *sets, uint32_t count, _Atomic uint64_t *words,
+                                  uint32_t capacity);
 
 void mtr_bitset_add(mtr_bitset *set, uint32_t member);
 

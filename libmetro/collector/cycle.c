@@ -22,8 +22,8 @@
 
 #include <string.h>
 
-/* The kernel takes about a microsecond for each. */
-#define PAGES_RELEASED_PER_STEP 4U
+/* The kernel can take ten microseconds for each. */
+#define PAGES_RELEASED_PER_STEP 2U
 
 static struct {
     mtr_stage stage;

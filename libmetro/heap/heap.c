@@ -36,10 +36,9 @@ static void lay_out_tables(_Atomic uint64_t *words, uint32_t groups)
     words += pages / 2;
     mtr_heap.group_has_spans = (_Atomic uint8_t *)words;
     words += (groups + 7) / 8;
-    for (uint32_t size_class = 0; size_class < MTR_CLASS_COUNT; size_class++)
-        words = mtr_bitset_init(&mtr_heap.available[size_class], words, pages);
-    words = mtr_bitset_init(&mtr_heap.grey_spans, words, pages);
-    words = mtr_bitset_init(&mtr_heap.root_spans, words, pages);
+    words = mtr_bitset_init(mtr_heap.available, MTR_CLASS_COUNT, words, pages);
+    words = mtr_bitset_init(&mtr_heap.grey_spans, 1, words, pages);
+    words = mtr_bitset_init(&mtr_heap.root_spans, 1, words, pages);
     words = mtr_pool_init(&mtr_heap.dirty, words, groups);
     mtr_pool_init(&mtr_heap.clean, words, groups);
 }
@@ -105,8 +104,8 @@ int mtr_heap_create(const metro_config *config, size_t outside_bytes)
 
 uint64_t mtr_heap_untouched_table_bytes(void)
 {
-    /* Each level of each set may have touched a page of its own. */
-    const uint64_t rounding = 2 * MTR_MIB;
+    /* Each level of each table may have touched a page of its own. */
+    const uint64_t rounding = 256 * MTR_KIB;
     const uint64_t per_group = mtr_heap.table_bytes / mtr_heap.clean.group_count + 1;
     return mtr_heap.prefaulted
                ? 0

@@ -54,10 +54,7 @@ _Atomic uint64_t *mtr_pool_init(mtr_pool *pool, _Atomic uint64_t *words, uint32_
     pool->groups = words;
     pool->group_count = group_count;
     mtr_write(&pool->page_count, 0);
-    words += group_count;
-    for (uint32_t i = 0; i < MTR_GROUP_PAGES; i++)
-        words = mtr_bitset_init(&pool->has_run[i], words, group_count);
-    return words;
+    return mtr_bitset_init(pool->has_run, MTR_GROUP_PAGES, words + group_count, group_count);
 }
 
 void mtr_pool_give(mtr_pool *pool, uint32_t first, uint32_t count)

@@ -1,7 +1,6 @@
 #include "pacer/assist.h"
 
 #include "base/clock.h"
-#include "heap/pages.h"
 #include "pacer/pacer.h"
 #include "pacer/policy.h"
 #include "pacer/space.h"
@@ -110,9 +109,7 @@ static void pay(mtr_thread *self, uint64_t bytes)
 
 void mtr_assist_settle(mtr_thread *self)
 {
-    const bool at_checkpoint =
-        mtr_read(&mtr_heap.allocated_bytes) >= mtr_read(&mtr_pacer.checkpoint_bytes) ||
-        mtr_pages_free_bytes() <= mtr_read(&mtr_pacer.checkpoint_free_bytes);
+    const bool at_checkpoint = mtr_space_at_checkpoint();
     const bool is_due = atomic_load_explicit(&mtr_pacer.is_due, memory_order_relaxed);
     const bool is_realtime = self->is_realtime && MTR_RULE(REALTIME_NEVER_COLLECTS);
     const uint64_t bytes = self->unreported_bytes;

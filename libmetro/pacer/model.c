@@ -62,6 +62,8 @@ void mtr_model_learn_cycle(mtr_model *model, const mtr_cycle_sample *sample)
     }
     if (sample->locality >= 0)
         model->locality = sample->locality;
+    /* The blocks that the sweep freed will serve in place of pages for a while. */
+    model->page_rate *= 1 - model->locality;
     model->peak_rate = mtr_larger(model->rate, model->peak_rate / 2);
 }
 

@@ -39,11 +39,12 @@ typedef struct mtr_pacer_state {
 
     /* The collector writes these. */
     _Alignas(MTR_CACHE_LINE) _Atomic uint64_t checkpoint_bytes; /* of allocated_bytes */
-    _Atomic uint64_t checkpoint_free_bytes;
-    _Atomic bool is_due;           /* the schedule must advance the cycle */
-    _Atomic bool is_attended;      /* by the collector thread, whatever the schedule */
-    _Atomic double ns_per_byte;    /* under pressure, the pace that allocation is held to */
-    _Atomic double units_per_byte; /* and under `work` or `proportional`, what it must pay */
+    _Atomic uint64_t trigger_bytes;      /* of free pages and reusable blocks */
+    _Atomic uint64_t trigger_page_bytes; /* of free pages alone */
+    _Atomic bool is_due;                 /* the schedule must advance the cycle */
+    _Atomic bool is_attended;            /* by the collector thread, whatever the schedule */
+    _Atomic double ns_per_byte;          /* under pressure, the pace that allocation is held to */
+    _Atomic double units_per_byte;       /* and under `work` or `proportional`, what it must pay */
     _Atomic double locality;
     _Atomic uint64_t room_bytes; /* M: the limit, or with none, the size that the heap aims for */
     _Atomic uint64_t cycles_started;

@@ -30,6 +30,7 @@ static struct {
     uint64_t allocated_at_start;
     uint64_t allocated_between_starts;
     uint64_t allocated_at_end;
+    double free_at_end;
     uint64_t allocated_in_class[MTR_CLASS_COUNT]; /* at the last cycle's end */
     uint64_t work_ns[MTR_ACTIVITIES];
     double share;
@@ -84,6 +85,30 @@ double mtr_space_free_for_blocks(void)
            atomic_load(&mtr_pacer.locality) * (double)mtr_read(&mtr_heap.available_bytes);
 }
 
+/* Under `fail` the sizes in demand may change at any time, so only whole pages count. */
+static double reusable_bytes(void)
+{
+    return mtr_pacer.config.pressure == METRO_PRESSURE_FAIL
+               ? 0
+               : atomic_load(&mtr_pacer.locality) * (double)mtr_read(&mtr_heap.available_bytes);
+}
+
+/* Negative once the trigger is passed. */
+static double above_trigger(void)
+{
+    const double pages = free_bytes();
+    const double in_all = pages + reusable_bytes() - (double)mtr_read(&mtr_pacer.trigger_bytes);
+    const uint64_t least_pages = mtr_read(&mtr_pacer.trigger_page_bytes);
+    return least_pages && pages - (double)least_pages < in_all ? pages - (double)least_pages
+                                                               : in_all;
+}
+
+bool mtr_space_at_checkpoint(void)
+{
+    return mtr_read(&mtr_heap.allocated_bytes) >= mtr_read(&mtr_pacer.checkpoint_bytes) ||
+           above_trigger() <= 0;
+}
+
 static void sample_rate(uint64_t now_ns)
 {
     if (now_ns < space.sampled_ns + 100 * MTR_US)
@@ -123,7 +148,11 @@ double mtr_space_look(uint64_t now_ns)
     /* With no limit the trigger is for a machine that is nearly full, and growth is the rule. */
     const double least_free = has_limit() ? trigger : mtr_clamp(trigger, 0, room / 4);
     const double may_grow = has_limit() ? room : mtr_larger(growth_bytes() - since_start, 0);
-    const double to_go = mtr_clamp(free_bytes() - least_free, 0, may_grow);
+    mtr_write(&mtr_pacer.trigger_bytes, (uint64_t)least_free);
+    /* If the pages go while free blocks remain, the program has turned to other sizes. */
+    mtr_write(&mtr_pacer.trigger_page_bytes,
+              (uint64_t)mtr_clamp(space.free_at_end / 2, 0, least_free));
+    const double to_go = mtr_clamp(above_trigger(), 0, may_grow);
     space.is_short = to_go <= 0 && since_start > 0;
 
     /* The rate may change on the way there, so look again well before. */
@@ -131,7 +160,6 @@ double mtr_space_look(uint64_t now_ns)
         mtr_larger(room / 64, space.model.rate * LEAST_LOOK_INTERVAL_NS / 1e9);
     const double stride = mtr_clamp(mtr_larger(to_go / 4, least_stride), 0, may_grow);
     mtr_write(&mtr_pacer.checkpoint_bytes, allocated + (uint64_t)stride);
-    mtr_write(&mtr_pacer.checkpoint_free_bytes, (uint64_t)least_free + mtr_space_reserve());
 
     /* A program that has stopped allocating needs no cycle, however little is free. */
     const double gone = (double)(allocated - space.allocated_at_end);
@@ -244,6 +272,7 @@ void mtr_space_end_cycle(const mtr_cycle_report *report, uint64_t now_ns, bool r
     sample_rate(now_ns);
     mtr_model_learn_cycle(&space.model, &sample);
     space.allocated_at_end = mtr_read(&mtr_heap.allocated_bytes);
+    space.free_at_end = free_bytes();
     atomic_store(&mtr_pacer.locality, space.model.locality);
     atomic_store(&mtr_pacer.ns_per_byte, 0);
     atomic_store(&mtr_pacer.units_per_byte, 0);
@@ -310,10 +339,9 @@ double mtr_space_relieve(uint64_t now_ns)
     if (config.pressure == METRO_PRESSURE_FAIL || !MTR_RULE(RELIEVE_PRESSURE))
         return least_share;
     if (mtr_is_metered()) {
-        const double reusable = space.model.locality * (double)mtr_read(&mtr_heap.available_bytes);
         atomic_store(&mtr_pacer.units_per_byte,
                      work_left_ns() / space.model.mark_cost_ns /
-                         mtr_larger(free_bytes_to_spend() + reusable, 1));
+                         mtr_larger(free_bytes_to_spend() + reusable_bytes(), 1));
         return least_share;
     }
     const mtr_relief relief = mtr_model_relieve(

@@ -1,5 +1,5 @@
 /* The model, applied to the heap: when a cycle must start, how much it moves, what it keeps, and
- * what to do when memory runs short. Collector only, but for the two that say otherwise. */
+ * what to do when memory runs short. Collector only, but for those that say otherwise. */
 #ifndef MTR_SPACE_H
 #define MTR_SPACE_H
 
@@ -10,6 +10,9 @@ uint64_t mtr_space_reserve(void);
 
 /* Any thread: F, the free part of mtr_pacer.room_bytes. */
 double mtr_space_free_for_blocks(void);
+
+/* Any thread: whether the collector should look again. */
+bool mtr_space_at_checkpoint(void);
 
 /* For a new heap. 0, or -1 with a message if the limit cannot hold what was declared. */
 int mtr_space_reset(uint64_t now_ns);

@@ -1,55 +1,15 @@
 /* utilization [LIVE_MB [MB_PER_S [SECONDS [WINDOW_MS [BURST_MB]]]]]: a thread reads its own clock
- * in a loop, over a table of short lists, and allocates at a fixed rate. One list in eight replaces
- * one in the table; the rest are garbage at once. With BURST_MB it allocates that much at a time,
- * as fast as it can. At a rate of 0 no cycle runs, and it sees only the machine's noise. */
+ * in a loop, and churns a table at a fixed rate. With BURST_MB it allocates that much at a time, as
+ * fast as it can. At a rate of 0 no cycle runs, and it sees only the machine's noise. */
 #include "measure.h"
+#include "table.h"
 
 #include <inttypes.h>
-#include <metro.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-#define LIST_LENGTH 8
-#define LINK_BYTES 32 /* with its header */
-
-typedef struct link link;
-struct link {
-    METRO_HANDLE(link) next;
-    uint64_t payload[2];
-};
-METRO_TYPE(link, next);
-METRO_HANDLE_ARRAY(lists, link);
-
-static link *make_list(void)
-{
-    METRO_SCOPE;
-    link *head = NULL;
-    for (int i = 0; i < LIST_LENGTH; i++) {
-        link *const added = metro_new(link);
-        if (!added)
-            give_up("an allocation failed");
-        metro_set(added->next, head);
-        head = added;
-    }
-    metro_return(head);
-}
-
-static lists *make_table(double live_bytes)
-{
-    const size_t length = (size_t)(live_bytes / (LIST_LENGTH * LINK_BYTES + sizeof(metro_handle)));
-    lists *const table = metro_new_array(lists, length);
-    if (!table || !length)
-        give_up("the table does not fit");
-    for (size_t i = 0; i < length; i++) {
-        METRO_SCOPE;
-        metro_array_set(table, i, make_list());
-    }
-    return table;
-}
-
 static void churn(gap_log *log, lists *table, double rate, double seconds, double burst_bytes)
 {
-    const size_t length = metro_array_length(table);
     uint64_t seed = 1;
     double allocated = 0;
     double allowed = 0;
@@ -59,11 +19,8 @@ static void churn(gap_log *log, lists *table, double rate, double seconds, doubl
             allowed += burst_bytes;
         if (allocated >= allowed)
             continue;
-        METRO_SCOPE;
-        const link *const list = make_list();
-        allocated += LIST_LENGTH * LINK_BYTES;
-        if (next_random(&seed) % 8 == 0)
-            metro_array_set(table, next_random(&seed) % length, list);
+        churn_once(table, &seed);
+        allocated += LIST_BYTES;
     }
 }
 
@@ -73,7 +30,7 @@ int main(int argc, char **argv)
     const double rate = argument(argc, argv, 2, 50) * 1e6;
     const double seconds = argument(argc, argv, 3, 10);
     const uint64_t window_ns = (uint64_t)(argument(argc, argv, 4, 10) * 1e6);
-    const double burst_bytes = argument(argc, argv, 5, 0) * 1e6 + LIST_LENGTH * LINK_BYTES;
+    const double burst_bytes = argument(argc, argv, 5, 0) * 1e6 + LIST_BYTES;
     METRO_SCOPE;
     lists *const table = make_table(live_bytes);
     metro_collect();

@@ -9,7 +9,7 @@ static mtr_bitset set;
 static void make_set(uint32_t capacity)
 {
     _Atomic uint64_t *const words = calloc(mtr_bitset_words(capacity), sizeof *words);
-    CHECK(mtr_bitset_init(&set, words, capacity) == words + mtr_bitset_words(capacity));
+    CHECK(mtr_bitset_init(&set, 1, words, capacity) == words + mtr_bitset_words(capacity));
 }
 
 static void matches_an_array(void)

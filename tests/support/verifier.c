@@ -80,7 +80,8 @@ static found find(uintptr_t address, referrer from)
     if (!span->large_type)
         memcpy(&object.header, object.start + span->block_size - 8, 8);
     if (!object.header || object.header >> 63 ||
-        (bit(mtr_heap.available[span->size_class].levels[0], first) && !bit(span->live, index)))
+        (mtr_bitset_next(&mtr_heap.available[span->size_class], (uint32_t)first) == first &&
+         !bit(span->live, index)))
         broken("NO_LOST_OBJECT", "is a free block", address, from);
     return object;
 }
