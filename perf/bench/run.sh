@@ -117,9 +117,11 @@ bench_metronome() {
     echo "  time, 6 ms:   $line"
     run "$heap,$paper" "${one_core[@]}" $bin/utilization 30 100 8 22.2 10
     echo "  time, bursts: $line"
+    local timed
+    timed=$(field p1)
     run "$heap,schedule:work" "${one_core[@]}" $bin/utilization 30 100 8 22.2 10
     echo "  work, bursts: $line"
-    target "work collapses under bursts" "$(field least) < 0.2"
+    target "under bursts, work leaves less than time does" "$(field p1) < $timed"
 }
 
 bench_coprocessor() {

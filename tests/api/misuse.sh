@@ -78,6 +78,16 @@ statement "metro_set on a pointer" 'metro_set(a, b)' 'metro_set(root, b)'
 statement "metro_get of a pointer" 'a = metro_get(b)' 'a = metro_get(root)'
 statement "metro_new with no METRO_TYPE" '(void)metro_new(mixed)' '(void)metro_new(node)'
 
+statement "a jump past METRO_SCOPE" 'if (a) goto out; METRO_SCOPE; out: b = a' \
+    'METRO_SCOPE; if (a) goto out; out: b = a'
+statement "a case past METRO_BORROW" 'switch (l->value) { case 0:; METRO_BORROW; default:; }' \
+    'switch (l->value) { case 0: { METRO_BORROW; } break; default:; }'
+flex_of() {
+    echo "typedef struct { long n; node_handle k[$1]; } v; METRO_TYPE(v, k);" \
+        "void f(void) { (void)metro_new_flex(v, k, 8); }"
+}
+declaration "metro_new_flex of an array with a size" "$(flex_of 1)" "$(flex_of '')"
+
 field "a number" number handle
 field "an array of numbers" numbers handles
 field "a pointer" pointer handle
