@@ -196,8 +196,6 @@ static void fill_defaults(metro_config *config)
         config->quantum = config->window ? mtr_min(100 * MTR_US, config->window) : 100 * MTR_US;
     if (!config->window)
         config->window = 10 * config->quantum;
-    if (!config->realtime_reserve)
-        config->realtime_reserve = config->heap_limit ? config->heap_limit / 16 : 16 * MTR_MIB;
     if (!config->work_traced)
         config->work_traced = config->work_allocated ? 3 * config->work_allocated : 120 * MTR_KIB;
     if (!config->work_allocated)

@@ -10,11 +10,15 @@
 
 #define STACK_ENTRIES 4096U
 #define QUEUE_ENTRIES 16U
-#define SLICE_BYTES ((size_t)METRO_INLINE_BLOCK_MAX_)
+#define QUEUED_BYTES ((size_t)METRO_INLINE_BLOCK_MAX_)
+
+/* Each handle may be a cache miss, and a step cannot end within a slice. */
+#define SLICE_BYTES ((size_t)256)
+
 #define NEAR_BYTES 128U
 #define GREY_SPAN_COST 16
 
-/* An object of up to SLICE_BYTES, with its block size; or a larger one, with IN_SLICES and the
+/* An object of up to QUEUED_BYTES, with its block size; or any, with IN_SLICES and the
  * offset to go on from. */
 typedef struct entry {
     char *object;
@@ -32,7 +36,7 @@ static _Alignas(MTR_CACHE_LINE) struct {
     uint32_t root_span;
     uint32_t root_index;
     entry queue[QUEUE_ENTRIES];
-    entry stack[STACK_ENTRIES];
+    entry stack[STACK_ENTRIES + 1]; /* the last is only for the rest of an object in slices */
 } marker;
 
 size_t mtr_mark_footprint(void)
@@ -56,14 +60,14 @@ mtr_mark_totals mtr_mark_result(void)
 
 static inline entry entry_for(char *object, size_t block_size)
 {
-    return (entry){object, block_size <= SLICE_BYTES ? block_size : IN_SLICES};
+    return (entry){object, block_size <= QUEUED_BYTES ? block_size : IN_SLICES};
 }
 
 static void mark(mtr_block block)
 {
     if (mtr_is_black(block))
         return;
-    if (marker.depth == STACK_ENTRIES) {
+    if (marker.depth >= STACK_ENTRIES) {
         mtr_make_grey(block);
         return;
     }
@@ -131,7 +135,7 @@ HOT void visit(tracer *it, metro_handle *handle)
     if (!is_near && !mtr_in_heap(address))
         return;
     it->non_null_handles++;
-    if (METRO_RARELY_(it->depth == STACK_ENTRIES || !(is_near || draw_near(&it->near, address)))) {
+    if (METRO_RARELY_(it->depth >= STACK_ENTRIES || !(is_near || draw_near(&it->near, address)))) {
         marker.depth = it->depth;
         visit_with_care(handle, address);
         it->depth = marker.depth;
@@ -242,7 +246,7 @@ HOT bool next_entry(tracer *it, entry *next)
 {
     while (it->depth && marker.queue_tail - marker.queue_head < QUEUE_ENTRIES) {
         *next = marker.stack[--it->depth];
-        /* One in slices is scanned at once too: the entry that it left is needed for its rest. */
+        /* One in slices is scanned at once too, so that only one rest is ever over the limit. */
         if (next->extent & IN_SLICES || (uintptr_t)next->object - ((uintptr_t)marker.last_scanned &
                                                                    -(uintptr_t)MTR_CACHE_LINE) <
                                             NEAR_BYTES)
@@ -266,10 +270,10 @@ static int64_t drain_stack(int64_t budget)
     int64_t left = budget;
     while (left > 0 && next_entry(&it, &next)) {
         marker.last_scanned = next.object;
-        if (METRO_RARELY_(next.extent & IN_SLICES)) {
-            const bool is_first = next.extent == IN_SLICES;
-            left -= (int64_t)scan_slice(&it, next.object, next.extent & ~IN_SLICES) + is_first;
-            objects += is_first;
+        if (next.extent > SLICE_BYTES) {
+            const size_t from = next.extent & IN_SLICES ? next.extent & ~IN_SLICES : 0;
+            left -= (int64_t)scan_slice(&it, next.object, from) + !from;
+            objects += !from;
         } else {
             left -= (int64_t)scan_whole(&it, next.object, next.extent) + 1;
             objects++;

@@ -108,6 +108,7 @@ static void count_space(const mtr_span *span, uint8_t state, uint64_t free_befor
                              : state == MTR_SPAN_AVAILABLE ? mtr_min(free_before, free_bytes)
                                                            : 0;
     totals->freed_in_class[span->size_class] += free_bytes - unfreed;
+    totals->voided_bytes += state == MTR_SPAN_OWNED ? free_bytes : 0;
     if (!span->live_count)
         return;
     totals->page_end_bytes +=

@@ -7,6 +7,7 @@
 typedef struct mtr_sweep_totals {
     uint64_t spans;
     uint64_t freed_pages;
+    uint64_t voided_bytes; /* free in the spans that threads were filling */
 
     /* Bytes that no object uses, in spans that stay. */
     uint64_t page_end_bytes;   /* past the last block */

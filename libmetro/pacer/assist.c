@@ -11,7 +11,8 @@
 /* Debt that was left unpaid is made up by paying at most this much more than is due. */
 #define CATCH_UP 0.25
 
-/* Under `adapt`, a thread that is this many payments behind rests for whoever is in the way. */
+/* A thread that is this many payments behind pays double, and under `adapt` rests for whoever is
+ * in its way. */
 #define MOST_PAYMENTS_BEHIND 8
 
 /* A thread that is running leaves its section within this. */
@@ -91,7 +92,9 @@ static void pay(mtr_thread *self, uint64_t bytes)
     const double by_rule = units_per_byte_by_rule();
     const double by_need = atomic_load(&mtr_pacer.units_per_byte);
     const uint64_t due = (uint64_t)(mtr_clamp(by_need, by_rule, 64 * by_rule) * (double)bytes);
-    const uint64_t payment = due + mtr_min(self->debt, (uint64_t)((double)due * CATCH_UP));
+    const bool is_far_behind = self->debt > MOST_PAYMENTS_BEHIND * due;
+    const uint64_t payment =
+        due + mtr_min(self->debt, is_far_behind ? due : (uint64_t)((double)due * CATCH_UP));
     uint64_t unpaid = payment;
     const mtr_step last = orders.is_contended
                               ? (mtr_step){MTR_BLOCKED, mtr_pacer_clock.now_ns(), {0}}
@@ -103,7 +106,7 @@ static void pay(mtr_thread *self, uint64_t bytes)
     if (mtr_pacer.config.schedule == METRO_SCHEDULE_PROPORTIONAL)
         mtr_stats_increments((double)(payment - unpaid) / MTR_INCREMENT_UNITS /
                              ((double)bytes / MTR_BLOCK_BYTES));
-    if (last.progress == MTR_BLOCKED && self->debt > MOST_PAYMENTS_BEHIND * due && may_rest(self))
+    if (last.progress == MTR_BLOCKED && is_far_behind && may_rest(self))
         rest(last.end_ns, mtr_min(mtr_pacer.config.quantum, MTR_MS));
 }
 

@@ -7,7 +7,7 @@
 /* The allocation between two payments under this schedule, or 0 if threads do not collect. */
 size_t mtr_assist_meter_bytes(const metro_config *config);
 
-/* After a successful request: tells the collector, collects, or rests, as the schedule and the
+/* After a request: tells the collector, collects, or rests, as the schedule and the
  * pressure say. */
 void mtr_assist_settle(mtr_thread *self);
 

@@ -73,6 +73,7 @@ int metro_set_utilization(double utilization)
         return mtr_fail(EINVAL, "metro_set_utilization: %g is not from 0.01 to 0.99", utilization);
     if (mtr_runtime_start_if_needed() != 0)
         return -1;
+    mtr_runtime_check_utilization(utilization);
     atomic_store(&mtr_pacer.utilization, utilization);
     /* The trigger depends on it. */
     atomic_store(&mtr_pacer.at_checkpoint, true);

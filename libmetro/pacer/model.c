@@ -110,9 +110,14 @@ mtr_forecast mtr_model_forecast(const mtr_model *model, const metro_config *conf
     const double rate = mtr_larger(mtr_larger(model->peak_rate, model->burst_rate),
                                    (double)config->max_allocation_rate);
     double cycle_bytes = rate * cycle_ns * model->stretch / mtr_model_share(config) / 1e9;
-    if (config->schedule == METRO_SCHEDULE_WORK)
-        cycle_bytes = (live + copied + MTR_UNIT_BYTES * (model->root_slots + 16 * swept)) *
-                      (double)config->work_allocated / (double)config->work_traced;
+    if (config->schedule == METRO_SCHEDULE_WORK) {
+        /* A real-time thread pays nothing, so its cycles run by the timer. */
+        const bool may_be_timed = model->has_realtime_threads || config->max_allocation_rate;
+        const double traced = live + copied + MTR_UNIT_BYTES * (model->root_slots + 16 * swept);
+        cycle_bytes =
+            mtr_larger(traced * (double)config->work_allocated / (double)config->work_traced,
+                       may_be_timed ? cycle_bytes : 0);
+    }
     return (mtr_forecast){live, freeing_ns, cycle_ns, cycle_bytes};
 }
 

@@ -35,6 +35,7 @@ typedef struct mtr_model {
     double spans_per_byte;
     double copied_share; /* of the live data, in a cycle */
     double locality;
+    bool has_realtime_threads;
     double rate;       /* bytes a second, over about a cycle */
     double peak_rate;  /* which fades with each cycle */
     double burst_rate; /* over a small part of a cycle */

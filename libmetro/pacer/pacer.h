@@ -36,6 +36,8 @@ typedef struct mtr_pacer_state {
     /* The queue of threads that wait for memory. */
     _Atomic uint64_t next_ticket;
     _Atomic uint64_t now_serving;
+    _Atomic uint64_t head_pages;   /* what the first of them wants */
+    _Atomic uint64_t passed_pages; /* taken ahead of it in this cycle */
 
     /* The collector writes these. */
     _Alignas(MTR_CACHE_LINE) _Atomic uint64_t checkpoint_bytes; /* of allocated_bytes */

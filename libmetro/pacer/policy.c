@@ -50,6 +50,7 @@ static void start_cycle(uint64_t now_ns)
 {
     /* Counted first: a thread that began to wait before it read the count is then seen below. */
     atomic_fetch_add(&mtr_pacer.cycles_started, 1);
+    atomic_store(&mtr_pacer.passed_pages, 0);
     policy.is_starved = atomic_exchange(&mtr_pacer.starved, false);
     policy.is_starved |= atomic_load(&mtr_pacer.wanted_pages) != 0;
 
@@ -121,7 +122,8 @@ mtr_orders mtr_policy_review(bool volunteer)
 static void judge_starvation(const mtr_cycle_report *report)
 {
     const uint64_t number = atomic_load(&mtr_pacer.cycles_started);
-    const bool can_do_more = report->moved.moved_objects || report->moved.cancelled_moves;
+    const bool can_do_more = report->moved.moved_objects || report->moved.cancelled_moves ||
+                             mtr_space_was_overtaken(atomic_load(&mtr_pacer.head_pages));
     if (!can_do_more ||
         number - atomic_load(&mtr_pacer.last_served_cycle) >= MOST_CYCLES_BEFORE_NULL)
         atomic_store(&mtr_pacer.exhausted_cycle, number);

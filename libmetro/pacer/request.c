@@ -19,6 +19,9 @@
 /* Taking pages may also take a group's span descriptors. */
 #define TABLE_PAGES 2
 
+#define CYCLES_OF_PASSING 3
+#define PASSING_SHARE 32
+
 static mtr_event turn_events[TURN_EVENTS];
 
 static void await_turn(uint64_t ticket)
@@ -40,6 +43,7 @@ static void *try_after_releasing(const mtr_request *request)
 
 static void *wait_at_head(const mtr_request *request, uint64_t arrival_cycle)
 {
+    atomic_store(&mtr_pacer.head_pages, request->page_count);
     const uint64_t since = mtr_max(arrival_cycle, atomic_load(&mtr_pacer.last_served_cycle));
     for (;;) {
         const uint32_t seen = mtr_event_count(&mtr_pacer.memory_freed);
@@ -68,19 +72,33 @@ static void *wait_in_line(const mtr_request *request)
     void *const object = wait_at_head(request, arrival_cycle);
     if (object)
         atomic_store(&mtr_pacer.last_served_cycle, atomic_load(&mtr_pacer.cycles_started));
+    atomic_store(&mtr_pacer.head_pages, 0);
     atomic_fetch_sub(&mtr_pacer.wanted_pages, pages);
     mtr_event_raise(&turn_events[(atomic_fetch_add(&mtr_pacer.now_serving, 1) + 1) % TURN_EVENTS]);
     mtr_stats_stall(MTR_STALL_NO_MEMORY, start_ns, mtr_pacer_clock.now_ns());
     return object;
 }
 
-/* A newcomer may pass the queue only while there is enough for everyone in it. */
+/* A large request may be hopeless, so it holds up small ones only if its first cycles show that
+ * they are in its way. They get a little of the heap until then. */
+static bool may_pass_large_head(const mtr_request *request)
+{
+    return request->size_class != MTR_CLASS_LARGE && MTR_RULE(SMALL_PASSES_LARGE) &&
+           atomic_load(&mtr_pacer.head_pages) >= MTR_GROUP_PAGES &&
+           atomic_load(&mtr_pacer.cycles_started) - atomic_load(&mtr_pacer.last_served_cycle) <=
+               CYCLES_OF_PASSING &&
+           atomic_fetch_add(&mtr_pacer.passed_pages, request->page_count) <
+               mtr_heap.capacity_bytes / MTR_PAGE_SIZE / PASSING_SHARE;
+}
+
+/* Otherwise a newcomer may pass the queue only while there is enough for everyone in it. */
 static bool may_pass_queue(const mtr_request *request)
 {
     const uint64_t wanted = atomic_load(&mtr_pacer.wanted_pages);
     return !wanted || !MTR_RULE(NO_BARGING) ||
            mtr_excess(mtr_pages_free_bytes(), mtr_space_reserve()) / MTR_PAGE_SIZE >=
-               wanted + request->page_count + TABLE_PAGES;
+               wanted + request->page_count + TABLE_PAGES ||
+           may_pass_large_head(request);
 }
 
 static void *obtain(const mtr_request *request)
@@ -95,8 +113,10 @@ static void *obtain(const mtr_request *request)
         object = wait_in_line(request);
     else if (!object)
         mtr_pacer_ask(&mtr_pacer.starved);
-    if (object)
-        mtr_assist_settle(self);
+    /* A thread that is refused still pays, or a full heap would have nobody to collect it. */
+    if (!object && mtr_pacer.config.pressure == METRO_PRESSURE_FAIL)
+        self->unreported_bytes += mtr_heap.meter_bytes;
+    mtr_assist_settle(self);
     return object;
 }
 

@@ -18,6 +18,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define LEAST_USEFUL_SHARE_NS 22e3
+
 mtr_pacer_state mtr_pacer;
 mtr_clock mtr_pacer_clock = {mtr_now_ns, mtr_thread_cpu_ns, mtr_event_wait};
 
@@ -31,6 +33,15 @@ bool mtr_runtime_is_running(void)
 {
     /* Pairs with the store that ends start(), after which the heap's layout is constant. */
     return atomic_load_explicit(&running, memory_order_acquire);
+}
+
+void mtr_runtime_check_utilization(double utilization)
+{
+    const double share_ns = (1 - utilization) * (double)mtr_pacer.config.window;
+    if (mtr_pacer.config.schedule == METRO_SCHEDULE_TIME && share_ns < LEAST_USEFUL_SHARE_NS)
+        mtr_warn("utilization leaves the collector %.0f us of each window, which is about one "
+                 "wake-up, so it will hold only over longer windows",
+                 share_ns / 1e3);
 }
 
 static void before_fork(void)
@@ -73,6 +84,7 @@ static int start(const metro_config *config)
         mtr_heap_destroy();
         return -1;
     }
+    mtr_runtime_check_utilization(mtr_pacer.config.utilization);
     is_orphaned = false;
     atomic_store(&running, true);
     return 0;

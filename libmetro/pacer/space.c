@@ -31,6 +31,7 @@ static struct {
     uint64_t allocated_between_starts;
     uint64_t allocated_at_end;
     double free_at_end;
+    uint64_t voided_bytes;
     uint64_t allocated_in_class[MTR_CLASS_COUNT]; /* at the last cycle's end */
     uint64_t work_ns[MTR_ACTIVITIES];
     double share;
@@ -57,13 +58,18 @@ static uint64_t used_bytes(void)
 
 static double growth_bytes(void)
 {
-    return mtr_larger(space.model.live_bytes, LEAST_GROWTH);
+    /* Each cycle voids the spans that threads have begun. That alone must not cause the next. */
+    return mtr_larger(space.model.live_bytes, LEAST_GROWTH) + 2 * (double)space.voided_bytes;
 }
 
 uint64_t mtr_space_reserve(void)
 {
-    return mtr_realtime_count() && MTR_RULE(REALTIME_RESERVE) ? mtr_pacer.config.realtime_reserve
-                                                              : 0;
+    const metro_config *const config = &mtr_pacer.config;
+    if (!mtr_realtime_count() || !MTR_RULE(REALTIME_RESERVE))
+        return 0;
+    if (config->realtime_reserve)
+        return config->realtime_reserve;
+    return has_limit() ? config->heap_limit / 16 : 16 * MTR_MIB;
 }
 
 static double free_bytes(void)
@@ -132,6 +138,7 @@ double mtr_space_look(uint64_t now_ns)
     sample_rate(now_ns);
     const metro_config config = current_config();
     const uint64_t allocated = mtr_read(&mtr_heap.allocated_bytes);
+    space.model.has_realtime_threads = mtr_realtime_count();
     const double since_start = (double)(allocated - space.allocated_at_start);
     const mtr_forecast forecast =
         mtr_model_forecast(&space.model, &config, since_start, (double)used_bytes());
@@ -171,6 +178,12 @@ bool mtr_space_is_short(void)
     return space.is_short;
 }
 
+bool mtr_space_was_overtaken(uint64_t pages)
+{
+    const uint64_t allocated = mtr_read(&mtr_heap.allocated_bytes) - space.allocated_at_start;
+    return allocated && free_bytes() + (double)allocated >= (double)(pages * MTR_PAGE_SIZE);
+}
+
 bool mtr_space_can_serve_waiters(void)
 {
     const uint64_t wanted = atomic_load(&mtr_pacer.wanted_pages) * MTR_PAGE_SIZE;
@@ -181,7 +194,7 @@ bool mtr_space_can_serve_waiters(void)
 static int check_declared(void)
 {
     const metro_config *const config = &mtr_pacer.config;
-    const double needed = mtr_model_safe_limit(space.forecast);
+    const double needed = mtr_model_safe_limit(space.forecast) + (double)config->realtime_reserve;
     if (!config->max_live || !has_limit() || needed <= (double)config->heap_limit)
         return 0;
     mtr_warn("heap_limit cannot hold max_live and max_allocation_rate: with cycles of %.1f ms, "
@@ -248,7 +261,9 @@ static double measure_stretch(uint64_t now_ns)
     double work_ns = 1;
     for (uint32_t activity = 0; activity < MTR_ACTIVITIES; activity++)
         work_ns += (double)space.work_ns[activity];
-    return (double)(now_ns - space.start_ns) * mtr_model_share(&config) / work_ns;
+    const double stretch = (double)(now_ns - space.start_ns) * mtr_model_share(&config) / work_ns;
+    /* A cycle with a raised share may only lower the estimate, which may be what raised it. */
+    return space.share_was_raised ? mtr_clamp(stretch, 1, space.model.stretch) : stretch;
 }
 
 void mtr_space_end_cycle(const mtr_cycle_report *report, uint64_t now_ns, bool ran_on_schedule)
@@ -267,12 +282,13 @@ void mtr_space_end_cycle(const mtr_cycle_report *report, uint64_t now_ns, bool r
         .copied_bytes = (double)report->moved.copied_bytes,
         .defragment_ns = (double)space.work_ns[MTR_DEFRAGMENTING],
         .fixed_ns = (double)space.work_ns[MTR_HANDSHAKING],
-        .stretch = ran_on_schedule && !space.share_was_raised ? measure_stretch(now_ns) : 0,
+        .stretch = ran_on_schedule ? measure_stretch(now_ns) : 0,
     };
     sample_rate(now_ns);
     mtr_model_learn_cycle(&space.model, &sample);
     space.allocated_at_end = mtr_read(&mtr_heap.allocated_bytes);
     space.free_at_end = free_bytes();
+    space.voided_bytes = report->swept.voided_bytes;
     atomic_store(&mtr_pacer.locality, space.model.locality);
     atomic_store(&mtr_pacer.ns_per_byte, 0);
     atomic_store(&mtr_pacer.units_per_byte, 0);
@@ -308,7 +324,8 @@ uint64_t mtr_space_pages_to_keep(const mtr_cycle_report *so_far, bool thorough)
     const uint64_t live = so_far->marked.bytes;
     const uint64_t in_cycle = mtr_read(&mtr_heap.allocated_bytes) - space.allocated_at_start;
     const uint64_t bytes = thorough ? mtr_min(live / 8 + LEAST_GROWTH / 2, 2 * LEAST_GROWTH)
-                                    : mtr_max(live, LEAST_GROWTH) * 5 / 4 + 2 * in_cycle;
+                                    : mtr_max(live, LEAST_GROWTH) * 5 / 4 +
+                                          2 * (in_cycle + so_far->swept.voided_bytes);
     return (bytes + mtr_space_reserve()) / MTR_PAGE_SIZE;
 }
 
@@ -342,7 +359,8 @@ double mtr_space_relieve(uint64_t now_ns)
         atomic_store(&mtr_pacer.units_per_byte,
                      work_left_ns() / space.model.mark_cost_ns /
                          mtr_larger(free_bytes_to_spend() + reusable_bytes(), 1));
-        return least_share;
+        if (!atomic_load(&mtr_pacer.is_attended))
+            return least_share;
     }
     const mtr_relief relief = mtr_model_relieve(
         &space.model, least_share, space.share > 0 ? space.share : least_share, work_left_ns(),

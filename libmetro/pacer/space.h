@@ -24,6 +24,9 @@ double mtr_space_look(uint64_t now_ns);
 /* Whether the last look found the program allocating, with free memory under the trigger. */
 bool mtr_space_is_short(void);
 
+/* Whether what was allocated during the cycle, and so outlived it, is why `pages` do not fit. */
+bool mtr_space_was_overtaken(uint64_t pages);
+
 /* Whether threads wait for memory, and enough is free to be worth waking them. */
 bool mtr_space_can_serve_waiters(void);
 

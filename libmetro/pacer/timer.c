@@ -10,6 +10,9 @@
 /* Cached work can turn into a miss for every other unit at any moment. */
 #define WORST_UNIT_NS 40.0
 
+/* After a rest, even the page tables may be cold. So a run starts small, and doubles. */
+#define FIRST_BUDGET 32
+
 /* A wake-up costs the kernel's work that this thread's CPU clock sees, and about as much again that
  * it does not: the timer's interrupt, and the switch back. */
 #define WAKE_UP_FACTOR 2.0
@@ -46,7 +49,7 @@ mtr_step mtr_run_steps(mtr_stride *stride, mtr_step_function *step, uint64_t sta
     mtr_step last = {.end_ns = start_ns};
     uint64_t advanced_ns = start_ns;
     int64_t budget = budget_for(stride, mtr_excess(deadline_ns, start_ns));
-    budget = budget < MTR_LEAST_BUDGET ? MTR_LEAST_BUDGET : budget;
+    budget = budget < FIRST_BUDGET ? MTR_LEAST_BUDGET : FIRST_BUDGET;
     do {
         const uint64_t before_ns = last.end_ns;
         last = step(budget, before_ns);
@@ -55,7 +58,9 @@ mtr_step mtr_run_steps(mtr_stride *stride, mtr_step_function *step, uint64_t sta
             advanced_ns = last.end_ns;
         }
         stride->next = last.next;
-        budget = budget_for(stride, mtr_excess(deadline_ns, last.end_ns));
+        budget =
+            (int64_t)mtr_min((uint64_t)budget_for(stride, mtr_excess(deadline_ns, last.end_ns)),
+                             2 * (uint64_t)budget);
     } while (last.progress != MTR_DONE && last.end_ns - advanced_ns < SPIN_NS &&
              budget >= MTR_LEAST_BUDGET);
     return last;
@@ -83,7 +88,10 @@ mtr_slot mtr_timer_next(const mtr_timer *timer, double share)
     /* A whole number of equal runs to a window uses all of the share. */
     const uint64_t budget_ns = mtr_max((uint64_t)((double)timer->window_ns * share + 0.5), 1);
     const uint64_t runs = (budget_ns - 1) / (timer->quantum_ns + wake_up_ns(timer)) + 1;
-    uint64_t charge_ns = budget_ns / runs;
+    /* A run much shorter than its wake-up would get nothing done. */
+    const uint64_t least_ns =
+        wake_up_ns(timer) + mtr_min(timer->quantum_ns, wake_up_ns(timer) / 2) + GUARD_NS;
+    uint64_t charge_ns = mtr_max(budget_ns / runs, least_ns);
 
     /* Resting in proportion spreads the runs evenly, and pays back an overrun. */
     const uint64_t rested_ns =

@@ -68,7 +68,7 @@ bench_adversary() {
 
 bench_sleeper() {
     echo "Ten million pointers held by a sleeping thread: another's longest stall, us, in seven runs"
-    local noise=() stalls=() cycles=0 conf=heap_limit:256M,prefault:true,schedule:concurrent
+    local noise=() stalls=() cycles=0 conf=heap_limit:768M,prefault:true,schedule:concurrent
     for _ in 1 2 3 4 5 6 7; do
         run $conf $bin/sleeper 2 0
         noise+=("$(field longest)")
@@ -82,11 +82,15 @@ bench_sleeper() {
         "$cycles > 0 && $(median "${stalls[@]}") <= $(printf '%s\n' "${noise[@]}" | sort -g | tail -n 1)"
 }
 
+# Room for all that a run allocates, and a trigger that waits for it to fill.
+never_collects=heap_limit:2G,prefault:true,schedule:work,work_traced:1G,work_allocated:1M
+
 bench_utilization() {
     echo "One core, 200 MB live, 50 MB/s: utilization over 10 ms and 1 ms by the program's clock"
     local conf=heap_limit:800M,prefault:true goal quiet
     for goal in 0.5 0.7 0.85; do
-        run $conf "${one_core[@]}" $bin/utilization 200 0 15
+        run $never_collects "${one_core[@]}" $bin/utilization 200 50 15
+        [ "$(field cycles)" -eq 0 ]
         quiet=$(field p1)
         echo "  no cycle:    ${line%% cycles*}"
         run "$conf,utilization:$goal" "${one_core[@]}" $bin/utilization 200 50 15
@@ -102,7 +106,7 @@ bench_metronome() {
     echo "The Metronome's settings: one core, 30 MB live, MMU over 22.2 ms"
     local heap=heap_limit:75000000,prefault:true
     local paper=quantum:12.2ms,window:22.2ms,utilization:0.45045,collector_priority:10
-    run $heap "${one_core[@]}" $bin/utilization 30 0 8 22.2
+    run $never_collects "${one_core[@]}" $bin/utilization 30 100 8 22.2
     local quiet
     quiet=$(field least)
     echo "  no cycle:     ${line%% cycles*}"

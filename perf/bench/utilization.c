@@ -1,6 +1,6 @@
 /* utilization [LIVE_MB [MB_PER_S [SECONDS [WINDOW_MS [BURST_MB]]]]]: a thread reads its own clock
  * in a loop, and churns a table at a fixed rate. With BURST_MB it allocates that much at a time, as
- * fast as it can. At a rate of 0 no cycle runs, and it sees only the machine's noise. */
+ * fast as it can. */
 #include "measure.h"
 #include "table.h"
 

@@ -103,6 +103,37 @@ static void woken_for_nothing(void)
     CHECK_BETWEEN(pauses_mmu(MTR_MS), 0.66, 0.72);
 }
 
+static uint64_t stops_left;
+
+static uint64_t stop_the_process(void)
+{
+    return stops_left && tap_random(&seed) % 8 == 0 && stops_left-- ? MTR_SECOND : 0;
+}
+
+static void recovers_from_long_stops(void)
+{
+    start("heap_limit:24M");
+    sim.lateness_ns = stop_the_process;
+    for (stops_left = 4; stops_left;) {
+        metro_collect_start();
+        sim_run_until(metro_now() + 2 * MTR_SECOND);
+    }
+    sim_allocate(MTR_SECOND / 2, 200 * MB, 128, 8);
+    pauses_clear();
+    sim_allocate(MTR_SECOND / 4, 200 * MB, 128, 8);
+    CHECK_BETWEEN(pauses_mmu(MTR_MS), 0.68, 0.72);
+}
+
+static void tiny_share_still_gets_there(void)
+{
+    start("heap_limit:24M");
+    CHECK(metro_set_utilization(0.99) == 0);
+    const uint64_t start_ns = metro_now();
+    metro_collect();
+    CHECK_CMP(metro_now() - start_ns, <, MTR_SECOND);
+    CHECK_BETWEEN(pauses_mmu(100 * MTR_MS), 0.989, 1);
+}
+
 static void idle_program(void)
 {
     start("heap_limit:10M");
@@ -238,6 +269,9 @@ int main(int argc, char **argv)
     tap_case("a bursty load keeps its utilization", bursty);
     tap_case("a noisy load with late wake-ups keeps its utilization", noisy);
     tap_case("the utilization can change while it runs", utilization_changes);
+    tap_case("long stops do not spoil the model for good", recovers_from_long_stops);
+    tap_case_says("a share under one wake-up is reported, and kept in the long run",
+                  tiny_share_still_gets_there, "about one wake-up");
     tap_case("an idle program in a full heap is not woken", idle_program);
     hook_case_needs("adapt raises the collector's share first", share_rises_first,
                     "RELIEVE_PRESSURE");

@@ -130,6 +130,14 @@ static void realtime_never_collects(void)
     CHECK_CMP(sim.sleeps, ==, 0);
 }
 
+static void realtime_alone_under_work(void)
+{
+    sim_start("schedule:work,heap_limit:20M,utilization:0.85");
+    sim_make_live(8 << 20, 128);
+    CHECK(metro_set_realtime(true) == 0);
+    CHECK_CMP(sim_allocate(MTR_SECOND / 4, 600 * MB, 128, 1000), ==, 0);
+}
+
 static size_t hold_until_null(void)
 {
     size_t bytes = 0;
@@ -198,6 +206,8 @@ int main(int argc, char **argv)
                     "REALTIME_NEVER_COLLECTS");
     hook_case_needs("a real-time thread draws on the reserve", realtime_draws_on_the_reserve,
                     "REALTIME_RESERVE");
+    hook_case_needs("under work, the timer keeps up with a real-time thread",
+                    realtime_alone_under_work, "RELIEVE_PRESSURE");
     tap_case("ordinary threads are slowed, and a real-time one is not", realtime_is_not_slowed);
     return tap_end();
 }

@@ -44,13 +44,30 @@ static void begin(waiter *it)
     sem_wait(&asleep_or_finished);
 }
 
-/* The second would fit at once, and the first fits only if it is served first. */
-static void served_in_order(void)
+static void start(void)
 {
     stepper_init((metro_config){.heap_limit = 8 << 20});
     mtr_pacer_clock.wait = announce_wait;
     sem_init(&asleep_or_finished, 0, 0);
     sem_init(&may_exit, 0, 0);
+}
+
+static void finish(waiter *first, waiter *second)
+{
+    while (finished_count < 2) {
+        mtr_policy_review(false);
+        mtr_policy_step(MTR_MOST_BUDGET, metro_now());
+    }
+    sem_post(&may_exit);
+    sem_post(&may_exit);
+    pthread_join(first->thread, NULL);
+    pthread_join(second->thread, NULL);
+}
+
+/* The second would fit at once, and the first fits only if it is served first. */
+static void served_in_order(void)
+{
+    start();
     {
         METRO_SCOPE;
         CHECK(metro_new_bytes(4 << 20));
@@ -60,16 +77,21 @@ static void served_in_order(void)
     begin(&first);
     begin(&second);
     CHECK(!first.finished && !second.finished);
-
-    while (finished_count < 2) {
-        mtr_policy_review(false);
-        mtr_policy_step(MTR_MOST_BUDGET, metro_now());
-    }
+    finish(&first, &second);
     CHECK(first.got_memory && !second.got_memory);
-    sem_post(&may_exit);
-    sem_post(&may_exit);
-    pthread_join(first.thread, NULL);
-    pthread_join(second.thread, NULL);
+}
+
+static void small_passes_hopeless_large(void)
+{
+    start();
+    CHECK(metro_new_bytes(4 << 20));
+    waiter large = {.size = 6 << 20};
+    waiter small = {.size = 100};
+    begin(&large);
+    begin(&small);
+    CHECK(small.got_memory && !large.finished);
+    finish(&large, &small);
+    CHECK(!large.got_memory);
 }
 
 static void borrower_is_named(void)
@@ -116,6 +138,8 @@ int main(int argc, char **argv)
     tap_begin(argc, argv);
     hook_case_needs("a newcomer does not pass a waiting thread", served_in_order, "NO_BARGING");
     hook_case_needs("waiting threads are served in order", served_in_order, "WAITERS_IN_ORDER");
+    hook_case_needs("a hopeless large request does not hold up a small one",
+                    small_passes_hopeless_large, "SMALL_PASSES_LARGE");
     tap_case("the statistics name a thread in a long borrow", borrower_is_named);
     tap_case("the statistics name a thread starved inside an operation", starved_thread_is_named);
     return tap_end();
