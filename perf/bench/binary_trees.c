@@ -82,6 +82,8 @@ __attribute__((noinline)) static uint64_t grow_and_count(int depth)
 int main(int argc, char **argv)
 {
     const int depth = (int)argument(argc, argv, 1, 20);
+    if (depth < LEAST_DEPTH || depth > 30)
+        give_up("the depth must be from 4 to 30");
     const uint64_t start_ns = now_ns();
     start_heap((size_t)argument(argc, argv, 2, 250) << 20);
     SCOPE;

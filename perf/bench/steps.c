@@ -13,7 +13,7 @@
 
 #define REPEATS 3
 #define LIST_LENGTH 16
-#define LINK_BYTES 32
+#define LINK_BYTES ((size_t)32)
 
 typedef struct link link;
 struct link {

@@ -5,7 +5,7 @@
 #include <metro.h>
 
 #define LIST_LENGTH 8
-#define LINK_BYTES 32 /* with its header */
+#define LINK_BYTES ((size_t)32) /* with its header */
 #define LIST_BYTES (LIST_LENGTH * LINK_BYTES)
 
 typedef struct link link;

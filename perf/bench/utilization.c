@@ -13,8 +13,9 @@ static void churn(gap_log *log, lists *table, double rate, double seconds, doubl
     uint64_t seed = 1;
     double allocated = 0;
     double allowed = 0;
-    for (double elapsed = 0; elapsed < seconds;
-         elapsed = (double)(gaps_tick(log) - log->start_ns) / 1e9) {
+    const uint64_t end_ns = log->start_ns + (uint64_t)(seconds * 1e9);
+    while (gaps_tick(log) < end_ns) {
+        const double elapsed = (double)(log->last_ns - log->start_ns) / 1e9;
         if (elapsed * rate > allowed)
             allowed += burst_bytes;
         if (allocated >= allowed)

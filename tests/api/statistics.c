@@ -35,13 +35,13 @@ static void fragmentation_of_each_kind(void)
     struct metro_stats now = after_a_cycle();
     CHECK_CMP(now.internal_fragmentation, ==, 1203 * (1280 - 1208));
     CHECK_CMP(now.page_internal_fragmentation, ==, 101 * 1024);
-    CHECK_CMP(now.size_external_fragmentation, ==, 9 * 1280 + PAGE - 16);
+    CHECK_CMP(now.size_external_fragmentation, ==, (size_t)9 * 1280 + PAGE - 16);
     CHECK_CMP(now.external_fragmentation + now.just_freed_bytes, ==, 0);
 
     const size_t dropped = thin_blobs(&list, 2) / 1200;
     now = after_a_cycle();
     CHECK_CMP(now.just_freed_bytes, ==, dropped * 1280);
-    CHECK_CMP(now.external_fragmentation, ==, 9 * 1280 + PAGE - 16);
+    CHECK_CMP(now.external_fragmentation, ==, (size_t)9 * 1280 + PAGE - 16);
     now = after_a_cycle();
     CHECK_CMP(now.just_freed_bytes, ==, 0);
     CHECK_CMP(now.external_fragmentation, ==, (dropped + 9) * 1280 + PAGE - 16);

@@ -1,4 +1,5 @@
 #include "base/bitset.h"
+#include "support/hooks.h"
 #include "support/tap.h"
 
 #include <pthread.h>

@@ -65,7 +65,7 @@ static void set_free(uint32_t first, uint32_t count, bool value)
 static void pool_is_first_fit(void)
 {
     static mtr_pool pool;
-    mtr_pool_init(&pool, calloc(mtr_pool_words(GROUPS), sizeof(uint64_t)), GROUPS);
+    mtr_pool_init(&pool, calloc(mtr_pool_words(GROUPS), sizeof *pool.groups), GROUPS);
     uint64_t seed = tap_seed(1);
     int long_runs = 0;
     for (int round = 0; round < 20000; round++) {

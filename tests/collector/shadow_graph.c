@@ -2,6 +2,7 @@
  * the operations and in the middle of them. In the end it must have kept exactly what the mirror
  * can reach. */
 #include "mutator/root.h"
+#include "support/hooks.h"
 #include "support/stepper.h"
 #include "support/tap.h"
 #include "support/verifier.h"

@@ -1,6 +1,7 @@
 /* Real threads pass objects of every kind to each other while the collector never rests. One
  * thread sleeps throughout, and one spins, each holding objects that must stay as they are. */
 #include "pacer/driver.h"
+#include "support/hooks.h"
 #include "support/tap.h"
 #include "support/verifier.h"
 

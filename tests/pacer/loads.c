@@ -1,5 +1,6 @@
 /* The `time` schedule, the trigger and `pressure`, under simulated load. */
 #include "pacer/model.h"
+#include "support/hooks.h"
 #include "support/simulation.h"
 #include "support/tap.h"
 

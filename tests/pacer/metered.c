@@ -1,4 +1,5 @@
 /* The `work` and `proportional` schedules, and real-time threads, under simulated load. */
+#include "support/hooks.h"
 #include "support/simulation.h"
 #include "support/stepper.h"
 #include "support/tap.h"

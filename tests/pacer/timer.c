@@ -2,6 +2,7 @@
 #include "pacer/timer.h"
 #include "base/clock.h"
 #include "base/counter.h"
+#include "support/hooks.h"
 #include "support/pauses.h"
 #include "support/tap.h"
 

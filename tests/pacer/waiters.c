@@ -1,6 +1,7 @@
 /* Real threads wait for memory while the test steps the collector. */
 #include "pacer/pacer.h"
 #include "pacer/policy.h"
+#include "support/hooks.h"
 #include "support/stepper.h"
 #include "support/tap.h"
 

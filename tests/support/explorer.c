@@ -1,5 +1,6 @@
 #include "support/explorer.h"
 
+#include "support/hooks.h"
 #include "support/tap.h"
 #include "support/verifier.h"
 

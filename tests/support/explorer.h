@@ -27,6 +27,6 @@ extern metro_thread_ *late;
 void preemption_point(void);
 
 /* One case that must pass, and one for each rule that must fail. */
-void explore(const race *scenario);
+void explore(const race *to_explore);
 
 #endif

@@ -24,7 +24,7 @@ extern simulation sim;
 void sim_start(const char *conf);
 
 /* Time passes in the program, and the collector thread runs when it is due. */
-void sim_run_until(uint64_t time_ns);
+void sim_run_until(uint64_t until_ns);
 
 struct metro_stats sim_stats(void);
 
