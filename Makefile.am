@@ -9,6 +9,8 @@ LDADD = tests/libtap.la libmetro/libmetro.la
 SOURCE_CFLAGS = $(AM_CFLAGS) $(STRICT_CFLAGS)
 
 lib_LTLIBRARIES =
+bin_PROGRAMS =
+man_MANS =
 noinst_LTLIBRARIES =
 noinst_PROGRAMS =
 check_LTLIBRARIES =
@@ -19,6 +21,7 @@ CLEANFILES =
 EXTRA_DIST = README.md dev docs
 
 include libmetro/local.am
+include shim/local.am
 include examples/local.am
 include perf/bench/local.am
 include tests/local.am

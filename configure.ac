@@ -64,9 +64,26 @@ AC_CHECK_HEADER([gc.h], [AC_CHECK_LIB([gc], [GC_malloc], [have_boehm=yes])])
 METRO_OPTIONAL([HAVE_BOEHM], [$have_boehm], [the comparison with Boehm: it needs libgc])
 
 AC_CHECK_HEADER([jemalloc/jemalloc.h], [AC_CHECK_LIB([jemalloc], [mallocx], [have_jemalloc=yes])])
-AC_CHECK_HEADER([libunwind.h], [AC_CHECK_LIB([unwind], [unw_backtrace], [have_libunwind=yes])])
-AS_IF([test "x$have_jemalloc$have_libunwind" = xyesyes], [have_shim=yes])
-METRO_OPTIONAL([HAVE_SHIM], [$have_shim], [the shim: it needs jemalloc and libunwind])
+
+shim_lacks=
+AC_DEFUN([METRO_SHIM_NEEDS], [AS_IF([$2], [], [shim_lacks="$shim_lacks, $1"])])
+AC_DEFUN([METRO_SHIM_LIBRARY], [
+  found=no
+  AC_CHECK_HEADER([$2], [AC_CHECK_LIB([$3], [$4], [found=yes])])
+  METRO_SHIM_NEEDS([$1], [test $found = yes])])
+AC_CHECK_TOOL([OBJCOPY], [objcopy], [no])
+AC_CHECK_FUNC([_dl_find_object])
+AC_SUBST([JEMALLOC_ARCHIVE], [`$CC $LDFLAGS -print-file-name=libjemalloc_pic.a`])
+METRO_SHIM_NEEDS([x86-64], [test "x$host_cpu" = xx86_64])
+METRO_SHIM_NEEDS([glibc 2.35], [test "x$ac_cv_func__dl_find_object" = xyes])
+METRO_SHIM_NEEDS([objcopy], [test "x$OBJCOPY" != xno])
+METRO_SHIM_NEEDS([libjemalloc_pic.a], [test -f "$JEMALLOC_ARCHIVE"])
+METRO_SHIM_LIBRARY([libunwind], [libunwind.h], [unwind-x86_64], [_Ux86_64_init_remote])
+METRO_SHIM_LIBRARY([libdw], [elfutils/libdwfl.h], [dw], [dwarf_get_units])
+METRO_SHIM_LIBRARY([jansson], [jansson.h], [jansson], [json_sprintf])
+METRO_SHIM_LIBRARY([libstdc++], [stddef.h], [stdc++], [__cxa_demangle])
+AS_IF([test -z "$shim_lacks"], [have_shim=yes])
+METRO_OPTIONAL([HAVE_SHIM], [$have_shim], [the shim and metro-leaks: they need${shim_lacks#,}])
 
 AC_CONFIG_FILES([Makefile libmetro/metro.pc])
 AC_OUTPUT

@@ -1,0 +1,222 @@
+/* Every register and every page that the program has written is a root, unless it is known to be
+ * dead. So globals, TLS, thread keys, the loader's tables, coroutine stacks and private arenas need
+ * no case of their own, and a mistake hides a leak rather than invents one.
+ *
+ * Known to be dead: the shim's reservation, data and TLS; a thread's stack below its frames; and
+ * what glibc keeps of an ended thread. */
+#include "scan/roots.h"
+
+#include "base/lock.h"
+#include "base/memory.h"
+#include "scan/mappings.h"
+#include "scan/mark.h"
+#include "scan/stop.h"
+#include "scan/threads.h"
+#include "stacks/modules.h"
+#include "stacks/rules.h"
+
+/* Reading a hole in shared memory fills it. */
+#define LARGEST_SHARED_READ_WHOLE (64 * MTR_MIB)
+/* Set in a thread's descriptor once it has been joined, or has ended detached. */
+#define THREAD_TERMINATED 0x20
+
+extern void *const first_stack_end __asm__("__libc_stack_end");
+
+static mtr_range own_image;
+static mtr_range own_tls; /* relative to a thread pointer */
+static uintptr_t first_thread_pointer;
+static const uint32_t *thread_flags_field; /* its bits, count and offset, as debuggers read them */
+static mtr_vector regions = {.zone = &mtr_space.tables};
+
+static mtr_vector dead; /* of mtr_range, by rising start */
+static bool dead_is_whole;
+
+static int find_own_tls(struct dl_phdr_info *object, size_t size, void *unused)
+{
+    (void)size, (void)unused;
+    if (!mtr_range_has(own_image, (uintptr_t)object->dlpi_phdr))
+        return 0;
+    const uintptr_t start = (uintptr_t)object->dlpi_tls_data - mtr_thread_pointer();
+    for (size_t i = 0; object->dlpi_tls_data && i < object->dlpi_phnum; i++)
+        if (object->dlpi_phdr[i].p_type == PT_TLS)
+            own_tls = (mtr_range){start, start + object->dlpi_phdr[i].p_memsz};
+    return 1;
+}
+
+void mtr_roots_start(void)
+{
+    own_image = mtr_object_range((uintptr_t)&own_image);
+    dl_iterate_phdr(find_own_tls, NULL);
+    first_thread_pointer = mtr_thread_pointer();
+    thread_flags_field = dlsym(RTLD_NEXT, "_thread_db_pthread_cancelhandling");
+}
+
+bool mtr_roots_register(mtr_range range)
+{
+    mtr_lock_take(&mtr_tables_lock);
+    const bool added = mtr_vector_push(&regions, &range, sizeof range);
+    mtr_lock_release(&mtr_tables_lock);
+    return added;
+}
+
+bool mtr_roots_unregister(mtr_range range)
+{
+    bool found = false;
+    mtr_lock_take(&mtr_tables_lock);
+    mtr_range *const known = regions.items;
+    for (size_t i = 0; !found && i < regions.count; i++)
+        if ((found = known[i].start == range.start && known[i].end == range.end))
+            known[i] = known[--regions.count];
+    mtr_lock_release(&mtr_tables_lock);
+    return found;
+}
+
+static void leave_out(uintptr_t start, uintptr_t end)
+{
+    const mtr_range range = {start, end};
+    if (start >= end || !(dead_is_whole &= mtr_vector_push(&dead, &range, sizeof range)))
+        return;
+    mtr_range *const all = dead.items;
+    size_t i = dead.count - 1;
+    for (; i && all[i - 1].start > start; i--)
+        all[i] = all[i - 1];
+    all[i] = range;
+}
+
+/* A coroutine's stack or a signal stack can be an array within the thread's own stack, and then
+ * live frames lie below the stack pointer. Not so if the frames rise all the way to the base. */
+static bool rises_to_base(mtr_frame frame, const mtr_thread_stack *stack)
+{
+    while (mtr_range_has(stack->range, frame.sp)) {
+        if (frame.sp >= stack->base)
+            return true;
+        const mtr_rule rule = mtr_rule_for(frame.ip);
+        const uintptr_t sp = frame.sp;
+        const bool uses_bp = rule.kind == MTR_RULE_FROM_BP || rule.kind == MTR_RULE_REALIGNED;
+        uintptr_t ip_source;
+        uintptr_t bp_source;
+        if (!mtr_range_has(stack->range, (uses_bp ? frame.bp : sp) + (uintptr_t)rule.cfa_offset) ||
+            !mtr_frame_step(&frame, rule, &ip_source, &bp_source) || frame.sp <= sp)
+            return false;
+    }
+    return false;
+}
+
+static const mtr_stopped_thread *thread_on(const mtr_vector *threads, const mtr_thread_stack *stack)
+{
+    const mtr_stopped_thread *const all = threads->items;
+    for (size_t i = 0; i < threads->count; i++)
+        if (all[i].thread_pointer == stack->thread_pointer)
+            return &all[i];
+    return NULL;
+}
+
+static void keep_unscanned(const uintptr_t *words, size_t count)
+{
+    mtr_block block;
+    for (size_t i = 0; i < count; i++)
+        if (mtr_word_points_to(words[i], &block))
+            mtr_mark_block(&block, false);
+}
+
+static void leave_out_ended(const mtr_thread_stack *stack)
+{
+    /* The ABI has a descriptor begin with its own address, then that of its dynamic TLS vector. If
+     * it does not, the stack has been unmapped, and the place may be the program's by now. */
+    uintptr_t head[2];
+    if (stack->is_programs || !mtr_peek(stack->thread_pointer, head, sizeof head) ||
+        head[0] != stack->thread_pointer)
+        return;
+    /* glibc frees these when it reuses the stack. What the thread left in them is lost. */
+    mtr_block vector;
+    if (mtr_word_points_to(head[1], &vector)) {
+        mtr_mark_block(&vector, false);
+        mtr_span_read(mtr_span_of_block(&vector), keep_unscanned);
+    }
+    /* Until it is joined, the descriptor holds the thread's result. */
+    uint32_t flags = 0;
+    if (thread_flags_field)
+        mtr_peek(stack->thread_pointer + thread_flags_field[2], &flags, sizeof flags);
+    leave_out(stack->range.start,
+              flags & THREAD_TERMINATED ? stack->range.end : stack->thread_pointer);
+}
+
+static void leave_out_stacks(const mtr_vector *threads, const mtr_vector *mappings)
+{
+    const uintptr_t first_end = (uintptr_t)first_stack_end;
+    const mtr_mapping *const mapping = mtr_mapping_containing(mappings, first_end);
+    if (mapping) {
+        /* _start pushes two words before it calls into libc. */
+        const mtr_thread_stack first = {first_thread_pointer, mapping->range, first_end - 64,
+                                        false};
+        const mtr_stopped_thread *const thread = thread_on(threads, &first);
+        if (thread && rises_to_base(thread->frame, &first))
+            leave_out(first.range.start, thread->lowest_live);
+        else if (!thread && !mtr_heap.generation)
+            leave_out(first.range.start, first_end);
+    }
+    size_t count;
+    const mtr_thread_stack *const stacks = mtr_thread_stacks(&count);
+    for (size_t i = 0; i < count; i++) {
+        const mtr_stopped_thread *const thread = thread_on(threads, &stacks[i]);
+        if (!thread)
+            leave_out_ended(&stacks[i]);
+        else if (rises_to_base(thread->frame, &stacks[i]))
+            leave_out(stacks[i].range.start, thread->lowest_live);
+    }
+}
+
+static void add_mapping(const mtr_mapping *mapping)
+{
+    const uintptr_t end = mapping->range.end;
+    uintptr_t at = mapping->range.start;
+    mtr_access access = MTR_ACCESS_WRITTEN;
+    if (mapping->is_shared)
+        access = end - at > LARGEST_SHARED_READ_WHOLE ? MTR_ACCESS_RESIDENT : MTR_ACCESS_ANY;
+    const mtr_range *const all = dead.items;
+    for (size_t i = 0; i < dead.count && all[i].start < end; i++) {
+        if (all[i].start > at)
+            mtr_mark_add_root((mtr_span){{at, all[i].start}, access});
+        at = all[i].end > at ? all[i].end : at;
+    }
+    if (at < end)
+        mtr_mark_add_root((mtr_span){{at, end}, access});
+}
+
+static void add_regions(const mtr_vector *mappings)
+{
+    const mtr_range *const named = regions.items;
+    const mtr_mapping *const all = mappings->items;
+    for (size_t i = 0; i < regions.count; i++) {
+        for (size_t j = 0; j < mappings->count; j++) {
+            const mtr_range mapped = all[j].range;
+            const mtr_range both = {named[i].start > mapped.start ? named[i].start : mapped.start,
+                                    named[i].end < mapped.end ? named[i].end : mapped.end};
+            if (both.start < both.end && (all[j].may_point || all[j].is_shared))
+                mtr_mark_add_root(
+                    (mtr_span){both, all[j].is_shared ? MTR_ACCESS_ANY : MTR_ACCESS_WRITTEN});
+        }
+    }
+}
+
+bool mtr_roots_add_all(const mtr_vector *threads, const mtr_vector *mappings)
+{
+    dead = (mtr_vector){.zone = &mtr_space.scratch};
+    dead_is_whole = true;
+    leave_out(mtr_space.whole.start, mtr_space.whole.end);
+    leave_out(own_image.start, own_image.end);
+    leave_out_stacks(threads, mappings);
+
+    const mtr_stopped_thread *const stopped = threads->items;
+    for (size_t i = 0; i < threads->count; i++) {
+        leave_out(stopped[i].thread_pointer + own_tls.start,
+                  stopped[i].thread_pointer + own_tls.end);
+        mtr_mark_add_root((mtr_span){stopped[i].registers, MTR_ACCESS_DIRECT});
+    }
+    const mtr_mapping *const all = mappings->items;
+    for (size_t i = 0; i < mappings->count; i++)
+        if (all[i].may_point)
+            add_mapping(&all[i]);
+    add_regions(mappings);
+    return dead_is_whole;
+}

@@ -1,0 +1,22 @@
+/* One scan of the whole process, with its threads stopped. */
+#ifndef MTR_SHIM_SCAN_H
+#define MTR_SHIM_SCAN_H
+
+#include "base/line.h"
+#include "base/space.h"
+#include "stacks/unwinder.h"
+
+typedef struct mtr_scan {
+    uint32_t pid;
+    uint32_t tid;      /* the thread that asks, and waits */
+    mtr_caller caller; /* its innermost frame that is the program's */
+
+    mtr_vector lost;  /* of mtr_lost_block */
+    mtr_vector edges; /* of uint64_t */
+    mtr_line failure;
+} mtr_scan;
+
+/* Runs in the helper process, while the asking thread holds the tables lock. */
+bool mtr_scan_run(mtr_scan *scan);
+
+#endif
