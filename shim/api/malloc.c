@@ -5,7 +5,7 @@
 #include "base/memory.h"
 
 #include <errno.h>
-#include <features.h>
+#include <stdlib.h>
 
 #define SAME_AS(symbol) __attribute__((alias(symbol)))
 

@@ -89,41 +89,42 @@ MTR_INLINE void *new_or_throw(size_t bytes, size_t alignment, mtr_call call)
 }
 
 /* In each of these, `parameters` and `arguments` are parenthesized lists. */
-#define RUNTIME(result, parameters, symbol) ((result(*) parameters)runtime_operator(&cache, symbol))
-
-#define NEW(name, symbol, entry, is_derived, alignment, parameters, arguments)          \
-    void *name parameters MTR_PUBLIC(symbol);                                           \
-    void *name parameters                                                               \
-    {                                                                                   \
-        static _Atomic uintptr_t cache;                                                 \
-        if (is_derived && program_replaces_some && RUNTIME(void *, parameters, symbol)) \
-            return RUNTIME(void *, parameters, symbol) arguments;                       \
-        return new_or_throw(bytes, alignment, MTR_CALL(entry));                         \
+#define NEW(name, symbol, entry, is_derived, alignment, parameters, arguments)                  \
+    void *name parameters MTR_PUBLIC(symbol);                                                   \
+    void *name parameters                                                                       \
+    {                                                                                           \
+        static _Atomic uintptr_t cache;                                                         \
+        uintptr_t theirs;                                                                       \
+        if (is_derived && program_replaces_some && (theirs = runtime_operator(&cache, symbol))) \
+            return ((void *(*)parameters)theirs)arguments;                                      \
+        return new_or_throw(bytes, alignment, MTR_CALL(entry));                                 \
     }
 
 /* After a failure, the runtime's version calls the throwing one and catches. */
-#define NEW_NOTHROW(name, symbol, entry, alignment, parameters, arguments) \
-    void *name parameters MTR_PUBLIC(symbol);                              \
-    void *name parameters                                                  \
-    {                                                                      \
-        static _Atomic uintptr_t cache;                                    \
-        if (program_replaces_some && RUNTIME(void *, parameters, symbol))  \
-            return RUNTIME(void *, parameters, symbol) arguments;          \
-        void *const block = try_new(bytes, alignment, MTR_CALL(entry));    \
-        if (block || !RUNTIME(void *, parameters, symbol))                 \
-            return block;                                                  \
-        return RUNTIME(void *, parameters, symbol) arguments;              \
-    }
-
-#define DELETE(name, symbol, entry, is_derived, parameters, arguments)                \
-    void name parameters MTR_PUBLIC(symbol);                                          \
-    void name parameters                                                              \
+#define NEW_NOTHROW(name, symbol, entry, alignment, parameters, arguments)            \
+    void *name parameters MTR_PUBLIC(symbol);                                         \
+    void *name parameters                                                             \
     {                                                                                 \
         static _Atomic uintptr_t cache;                                               \
-        if (is_derived && program_replaces_some && RUNTIME(void, parameters, symbol)) \
-            RUNTIME(void, parameters, symbol) arguments;                              \
-        else                                                                          \
-            mtr_release(block, MTR_CALL(entry));                                      \
+        uintptr_t theirs;                                                             \
+        if (!program_replaces_some || !(theirs = runtime_operator(&cache, symbol))) { \
+            void *const block = try_new(bytes, alignment, MTR_CALL(entry));           \
+            if (block || !(theirs = runtime_operator(&cache, symbol)))                \
+                return block;                                                         \
+        }                                                                             \
+        return ((void *(*)parameters)theirs)arguments;                                \
+    }
+
+#define DELETE(name, symbol, entry, is_derived, parameters, arguments)                          \
+    void name parameters MTR_PUBLIC(symbol);                                                    \
+    void name parameters                                                                        \
+    {                                                                                           \
+        static _Atomic uintptr_t cache;                                                         \
+        uintptr_t theirs;                                                                       \
+        if (is_derived && program_replaces_some && (theirs = runtime_operator(&cache, symbol))) \
+            ((void(*) parameters)theirs) arguments;                                             \
+        else                                                                                    \
+            mtr_release(block, MTR_CALL(entry));                                                \
     }
 
 /* clang-format off */

@@ -49,15 +49,24 @@ static MTR_NOINLINE launch arrive(void *packed, uintptr_t base)
     return contents;
 }
 
+/* Arriving allocates and frees. Those addresses must not show through the program's frames. */
+static MTR_NOINLINE void wipe_dead_stack(void)
+{
+    char dead[4096];
+    explicit_bzero(dead, sizeof dead);
+}
+
 static void *begin_posix(void *packed)
 {
     const launch contents = arrive(packed, (uintptr_t)__builtin_frame_address(0));
+    wipe_dead_stack();
     return contents.posix_function(contents.argument);
 }
 
 static int begin_c11(void *packed)
 {
     const launch contents = arrive(packed, (uintptr_t)__builtin_frame_address(0));
+    wipe_dead_stack();
     return contents.c11_function(contents.argument);
 }
 

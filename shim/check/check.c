@@ -72,7 +72,11 @@ static bool serves_malloc(void)
     if (mtr_range_has(mtr_object_range((uintptr_t)&scan), (uintptr_t)allocate))
         return true;
     char *const probe = allocate(1);
-    const bool served = mtr_heap_has((uintptr_t)probe);
+    mtr_block block;
+    const bool served = mtr_block_containing((uintptr_t)probe, &block);
+    /* Its free may keep the block. */
+    if (served)
+        mtr_block_ignore(&block);
     release(probe);
     return served;
 }

@@ -10,6 +10,7 @@
 #include <fcntl.h>
 #include <link.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define OPTIONS_PREFIX "METRO_LEAKS="
@@ -86,10 +87,12 @@ static _Noreturn void refuse_file(const char *verb, const char *path, int error)
 static void prepare_files(const mtr_settings *settings)
 {
     char path[PATH_MAX];
+    struct stat in_use[MTR_MAX_SUPPRESSION_FILES] = {0};
+    struct stat file;
     const uint32_t pid = (uint32_t)getpid();
     for (size_t i = 0; i < settings->suppression_count; i++)
         if (mtr_path_expand(settings->suppressions[i], pid, path, sizeof path) &&
-            access(path, R_OK) != 0)
+            (access(path, R_OK) != 0 || stat(path, &in_use[i]) != 0))
             refuse_file("cannot read ", path, errno);
     for (size_t format = 0; format < MTR_FORMAT_COUNT; format++) {
         const mtr_text output = settings->outputs[format];
@@ -97,9 +100,9 @@ static void prepare_files(const mtr_settings *settings)
             continue;
         if (!mtr_path_expand(output, pid, path, sizeof path))
             refuse_file("cannot write ", "an output file", ENAMETOOLONG);
-        for (size_t i = 0; i < settings->suppression_count; i++)
-            if (settings->suppressions[i].length == output.length &&
-                memcmp(settings->suppressions[i].start, output.start, output.length) == 0)
+        for (size_t i = 0; stat(path, &file) == 0 && i < settings->suppression_count; i++)
+            if (S_ISREG(file.st_mode) && file.st_dev == in_use[i].st_dev &&
+                file.st_ino == in_use[i].st_ino)
                 refuse_file("will not overwrite the suppressions in use, ", path, EEXIST);
         /* The likes of /dev/stdout may lead to a file that holds more than this report. */
         if (strncmp(path, "/dev/std", strlen("/dev/std")) == 0)

@@ -4,6 +4,7 @@
 
 #include "base/compiler.h"
 
+#include <dlfcn.h>
 #include <fcntl.h>
 #include <link.h>
 #include <string.h>
@@ -63,7 +64,10 @@ static void search_table(image file, const Elf64_Shdr *table, const Elf64_Shdr *
 
 static void search_image(image file, hook_functions *found)
 {
-    const uintptr_t bias = _r_debug.r_map->l_addr;
+    struct dl_find_object program;
+    if (_dl_find_object((void *)getauxval(AT_ENTRY), &program) != 0)
+        return;
+    const uintptr_t bias = program.dlfo_link_map->l_addr;
     const Elf64_Ehdr *const header = part_of(file, 0, sizeof *header);
     /* The file is the loader, if the program was named on the loader's command line. */
     if (!header || header->e_entry + bias != getauxval(AT_ENTRY))

@@ -15,7 +15,7 @@
 
 /* The exit status of the reporter. Any other means that it failed. */
 enum {
-    MTR_REPORTED_CLEAN = 0,
+    MTR_REPORTED_CLEAN = 9,
     MTR_REPORTED_LEAKS = 10,
     MTR_REPORTED_FAILURE = 11,
 };

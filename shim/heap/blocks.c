@@ -223,6 +223,9 @@ bool mtr_block_containing(uintptr_t address, mtr_block *block)
     const size_t granule = mtr_granule_of(address);
     size_t group = granule / 8 * 8;
     uint64_t word = class_word(group) & UINT64_MAX >> (7 - granule % 8) * 8;
+    /* Most blocks are tiny, so look one word further before asking whether this one is large. */
+    if (!word && group)
+        word = class_word(group -= 8);
     if (!word) {
         const uintptr_t page = address - address % MTR_PAGE;
         if (block_spans(page - page_entry_of(address)->extent, address, block))

@@ -83,23 +83,50 @@ static void leave_out(uintptr_t start, uintptr_t end)
     all[i] = range;
 }
 
-/* A coroutine's stack or a signal stack can be an array within the thread's own stack, and then
- * live frames lie below the stack pointer. Not so if the frames rise all the way to the base. */
-static bool rises_to_base(mtr_frame frame, const mtr_thread_stack *stack)
+/* Steps to the caller, reading only within `bounds`. */
+static bool step_within(mtr_range bounds, mtr_frame *frame, mtr_rule rule)
 {
-    while (mtr_range_has(stack->range, frame.sp)) {
-        if (frame.sp >= stack->base)
-            return true;
-        const mtr_rule rule = mtr_rule_for(frame.ip);
-        const uintptr_t sp = frame.sp;
-        const bool uses_bp = rule.kind == MTR_RULE_FROM_BP || rule.kind == MTR_RULE_REALIGNED;
-        uintptr_t ip_source;
-        uintptr_t bp_source;
-        if (!mtr_range_has(stack->range, (uses_bp ? frame.bp : sp) + (uintptr_t)rule.cfa_offset) ||
-            !mtr_frame_step(&frame, rule, &ip_source, &bp_source) || frame.sp <= sp)
+    const bool uses_bp = rule.kind == MTR_RULE_FROM_BP || rule.kind == MTR_RULE_REALIGNED;
+    const uintptr_t cfa = (uses_bp ? frame->bp : frame->sp) + (uintptr_t)rule.cfa_offset;
+    uintptr_t ip_source;
+    uintptr_t bp_source;
+    return mtr_range_has(bounds, frame->sp) && mtr_range_has(bounds, cfa) &&
+           mtr_frame_step(frame, rule, &ip_source, &bp_source);
+}
+
+/* Moves from an alternate signal stack to the frame that the signal interrupted. */
+static bool leave_signal_stack(mtr_frame *frame, const mtr_vector *mappings)
+{
+    const mtr_mapping *const mapping = mtr_mapping_containing(mappings, frame->sp);
+    while (mapping && mapping->is_plain) {
+        const mtr_rule rule = mtr_rule_for(frame->ip);
+        if (!step_within(mapping->range, frame, rule))
             return false;
+        if (rule.kind == MTR_RULE_SIGNAL)
+            return true;
     }
     return false;
+}
+
+/* A coroutine's stack or a signal stack can be an array within the thread's own stack, and then
+ * live frames lie below the stack pointer. Not so if the frames rise all the way to the base. */
+static void leave_out_dead_frames(const mtr_stopped_thread *thread, const mtr_thread_stack *stack,
+                                  const mtr_vector *mappings)
+{
+    mtr_frame frame = thread->frame;
+    uintptr_t lowest_live = thread->lowest_live;
+    if (!mtr_range_has(stack->range, frame.sp)) {
+        if (!leave_signal_stack(&frame, mappings))
+            return;
+        lowest_live = frame.sp - MTR_RED_ZONE;
+    }
+    while (frame.sp < stack->base) {
+        const uintptr_t sp = frame.sp;
+        if (!step_within(stack->range, &frame, mtr_rule_for(frame.ip)) || frame.sp <= sp)
+            return;
+    }
+    if (mtr_range_has(stack->range, frame.sp))
+        leave_out(stack->range.start, lowest_live);
 }
 
 static const mtr_stopped_thread *thread_on(const mtr_vector *threads, const mtr_thread_stack *stack)
@@ -150,19 +177,19 @@ static void leave_out_stacks(const mtr_vector *threads, const mtr_vector *mappin
         const mtr_thread_stack first = {first_thread_pointer, mapping->range, first_end - 64,
                                         false};
         const mtr_stopped_thread *const thread = thread_on(threads, &first);
-        if (thread && rises_to_base(thread->frame, &first))
-            leave_out(first.range.start, thread->lowest_live);
-        else if (!thread && !mtr_heap.generation)
+        if (thread)
+            leave_out_dead_frames(thread, &first, mappings);
+        else if (!mtr_heap.generation)
             leave_out(first.range.start, first_end);
     }
     size_t count;
     const mtr_thread_stack *const stacks = mtr_thread_stacks(&count);
     for (size_t i = 0; i < count; i++) {
         const mtr_stopped_thread *const thread = thread_on(threads, &stacks[i]);
-        if (!thread)
+        if (thread)
+            leave_out_dead_frames(thread, &stacks[i], mappings);
+        else
             leave_out_ended(&stacks[i]);
-        else if (rises_to_base(thread->frame, &stacks[i]))
-            leave_out(stacks[i].range.start, thread->lowest_live);
     }
 }
 

@@ -16,8 +16,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Leaf functions may use this much below the stack pointer. */
-#define RED_ZONE 128
 /* The XSAVE area up to the last vector register. */
 #define VECTOR_BYTES 2688
 /* The kernel's own code for "restart this call, unless a signal handler runs". */
@@ -67,7 +65,7 @@ static bool read_registers(mtr_stopped_thread *thread)
     struct user_regs_struct *const general = &copy->general;
     thread->thread_pointer = general->fs_base;
     thread->frame = (mtr_frame){general->rip + 1, general->rsp, general->rbp};
-    thread->lowest_live = general->rsp - RED_ZONE;
+    thread->lowest_live = general->rsp - MTR_RED_ZONE;
     thread->registers = (mtr_range){(uintptr_t)copy, (uintptr_t)(copy + 1)};
     /* A few calls, such as epoll_wait, fail after any stop rather than carry on. */
     if ((int64_t)general->orig_rax >= 0 && general->orig_rax != SYS_close &&

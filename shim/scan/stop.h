@@ -6,6 +6,9 @@
 #include "base/space.h"
 #include "stacks/unwinder.h"
 
+/* Leaf functions may use this much below the stack pointer. */
+#define MTR_RED_ZONE 128
+
 typedef struct mtr_stopped_thread {
     uint32_t tid;
     int pending_signal; /* taken from it by the stop, and owed */

@@ -36,7 +36,7 @@ mtr_range mtr_object_range(uintptr_t address)
 /* dl_iterate_phdr would take a lock of the loader's. */
 static segments segments_of(const struct dl_find_object *object)
 {
-    if (!object->dlfo_link_map->l_prev)
+    if (!object->dlfo_link_map->l_prev && !object->dlfo_link_map->l_name[0])
         return (segments){(const Elf64_Phdr *)getauxval(AT_PHDR), getauxval(AT_PHNUM)};
     const Elf64_Ehdr *const header = object->dlfo_map_start;
     if (memcmp(header->e_ident, ELFMAG, SELFMAG) != 0 ||
