@@ -123,8 +123,11 @@ static bool open_more(uint32_t count)
     if (!mtr_memory_open(mtr_page_start(first), pages * MTR_PAGE_SIZE) ||
         !mtr_memory_open(group_spans(open), groups * GROUP_SPAN_BYTES))
         return false;
-    if (atomic_compare_exchange_strong(&mtr_heap.open_groups, &open, open + groups))
+    if (atomic_compare_exchange_strong(&mtr_heap.open_groups, &open, open + groups)) {
+        /* Takes this table's page fault now, or one step could take those of the whole heap. */
+        mtr_bitset_remove(&mtr_heap.grey_spans, first);
         mtr_pool_give(&mtr_heap.clean, first, pages);
+    }
     return true;
 }
 

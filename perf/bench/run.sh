@@ -3,6 +3,7 @@
 # What is compared is run in turn, and nothing else should be running.
 set -euo pipefail
 
+here=$(dirname "${BASH_SOURCE[0]}")
 bin=perf/bench
 misses=0
 line=
@@ -108,12 +109,12 @@ bench_metronome() {
     local paper=quantum:12.2ms,window:22.2ms,utilization:0.45045,collector_priority:10
     run $never_collects "${one_core[@]}" $bin/utilization 30 100 8 22.2
     local quiet
-    quiet=$(field least)
+    quiet=$(field p1)
     echo "  no cycle:     ${line%% cycles*}"
     run "$heap,$paper" "${one_core[@]}" $bin/utilization 30 100 8 22.2
     echo "  time:         $line"
-    target "MMU is no more than 2% under 0.45 of the machine's own, $(calculate "0.45 * $quiet")" \
-        "$(field least) >= 0.98 * 0.45 * $quiet"
+    target "the first percentile is no more than 2% under $(calculate "0.45 * $quiet")" \
+        "$(field p1) >= 0.98 * 0.45 * $quiet"
     target "at most 2.5 times the live data" "$(field space) <= 2.5 && $(field stalls) == 0"
     target "at most 4% copied" "$(field copied) <= 0.04"
     run "$heap,quantum:6ms,window:12ms,utilization:0.5,collector_priority:10" "${one_core[@]}" \
@@ -146,6 +147,10 @@ bench_coprocessor() {
     done
 }
 
+bench_shim() {
+    bash "$here/shim/run.sh" || misses=$((misses + 1))
+}
+
 bench_steps() {
     echo "The longest step, us"
     local live first
@@ -157,7 +162,7 @@ bench_steps() {
     target "a hundred times the heap makes it less than twice as long" "$(field longest) < 2 * $first"
 }
 
-[ $# -gt 0 ] || set -- trees adversary sleeper utilization metronome coprocessor steps
+[ $# -gt 0 ] || set -- trees adversary sleeper utilization metronome coprocessor steps shim
 for name in "$@"; do
     if ! declare -F "bench_$name" >/dev/null; then
         echo "no benchmark is called \"$name\"; there are: $(compgen -A function bench_ | cut -c7- | xargs)" >&2

@@ -74,6 +74,7 @@ static uint64_t no_page(const mtr_cycle_report *so_far)
 
 typedef struct timings {
     uint32_t *least_ns;
+    uint8_t *stages;
     size_t capacity;
     size_t count;
 } timings;
@@ -85,11 +86,13 @@ static void time_two_cycles(timings *steps)
     for (int cycle = 0; cycle < 2; cycle++) {
         mtr_cycle_start((mtr_cycle_policy){false, false, every_page, no_page});
         for (mtr_progress progress = MTR_WORKING; progress != MTR_DONE; step++) {
+            const mtr_stage stage = mtr_cycle_stage();
             const uint64_t start_ns = now_ns();
             progress = mtr_cycle_step(MTR_MOST_BUDGET);
             const uint32_t spent_ns = (uint32_t)(now_ns() - start_ns);
             if (step == steps->capacity)
                 give_up("too many steps");
+            steps->stages[step] = (uint8_t)stage;
             if (!steps->least_ns[step] || spent_ns < steps->least_ns[step])
                 steps->least_ns[step] = spent_ns;
         }
@@ -99,13 +102,41 @@ static void time_two_cycles(timings *steps)
     steps->count = step;
 }
 
+static double longest_us(const timings *steps, mtr_stage first, mtr_stage last)
+{
+    uint32_t longest_ns = 0;
+    for (size_t i = 0; i < steps->count; i++)
+        if (steps->stages[i] >= first && steps->stages[i] <= last &&
+            steps->least_ns[i] > longest_ns)
+            longest_ns = steps->least_ns[i];
+    return longest_ns / 1e3;
+}
+
+static void report(const timings *steps)
+{
+    double total_ns = 0;
+    for (size_t i = 0; i < steps->count; i++)
+        total_ns += steps->least_ns[i];
+    printf(
+        "steps=%zu mean=%.2f longest=%.1f roots=%.1f mark=%.1f sweep=%.1f move=%.1f release=%.1f\n",
+        steps->count, total_ns / 1e3 / (double)steps->count,
+        longest_us(steps, MTR_STAGE_IDLE, MTR_STAGE_RELEASE),
+        longest_us(steps, MTR_STAGE_IDLE, MTR_STAGE_ROOTS),
+        longest_us(steps, MTR_STAGE_TRACE, MTR_STAGE_CONFIRM),
+        longest_us(steps, MTR_STAGE_MARKED, MTR_STAGE_SWEEP),
+        longest_us(steps, MTR_STAGE_CHOOSE, MTR_STAGE_SETTLE),
+        longest_us(steps, MTR_STAGE_RELEASE, MTR_STAGE_RELEASE));
+}
+
 int main(int argc, char **argv)
 {
     const double live_bytes = argument(argc, argv, 1, 20) * 1e6;
     const size_t count = (size_t)(live_bytes / (LIST_LENGTH * LINK_BYTES + sizeof(root)));
-    timings steps = {calloc(count * 2 + 10000, sizeof(uint32_t)), count * 2 + 10000, 0};
+    const size_t capacity = count * 2 + 10000;
+    timings steps = {calloc(capacity, sizeof(uint32_t)), calloc(capacity, sizeof(uint8_t)),
+                     capacity, 0};
     root *const roots = calloc(count / 64 + 1, sizeof *roots);
-    if (!steps.least_ns || !roots)
+    if (!steps.least_ns || !steps.stages || !roots)
         give_up("out of memory");
     for (int repeat = 0; repeat < REPEATS; repeat++) {
         METRO_SCOPE;
@@ -119,15 +150,9 @@ int main(int argc, char **argv)
         metro_shutdown();
     }
 
-    uint32_t longest_ns = 0;
-    double total_ns = 0;
-    for (size_t i = 0; i < steps.count; i++) {
-        longest_ns = steps.least_ns[i] > longest_ns ? steps.least_ns[i] : longest_ns;
-        total_ns += steps.least_ns[i];
-    }
-    printf("steps=%zu longest=%.1f mean=%.2f\n", steps.count, longest_ns / 1e3,
-           total_ns / 1e3 / (double)steps.count);
+    report(&steps);
     free(steps.least_ns);
+    free(steps.stages);
     free(roots);
     return 0;
 }
