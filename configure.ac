@@ -60,6 +60,12 @@ AC_DEFUN([METRO_OPTIONAL], [
 AC_CHECK_PROG([have_spin], [spin], [yes], [no])
 METRO_OPTIONAL([HAVE_SPIN], [$have_spin], [the protocol models: they need spin])
 
+AC_CHECK_HEADERS([sys/sdt.h], [have_sdt=yes])
+METRO_OPTIONAL([HAVE_SDT], [$have_sdt], [the USDT probes: they need sys/sdt.h])
+
+AC_CHECK_HEADER([jansson.h], [AC_CHECK_LIB([jansson], [json_sprintf], [have_jansson=yes])])
+METRO_OPTIONAL([HAVE_JANSSON], [$have_jansson], [metro-prof: it needs jansson 2.11 or later])
+
 AC_CHECK_HEADER([gc.h], [AC_CHECK_LIB([gc], [GC_malloc], [have_boehm=yes])])
 METRO_OPTIONAL([HAVE_BOEHM], [$have_boehm], [the comparison with Boehm: it needs libgc])
 

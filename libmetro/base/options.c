@@ -25,6 +25,7 @@ typedef enum value_kind {
     PRIORITY,
     CPU,
     FLAG,
+    PATH,
 } value_kind;
 
 typedef struct option {
@@ -63,6 +64,7 @@ static const option options[] = {
     {FIELD(work_allocated), SIZE, 0x1p10, 0x1p30, "a size from 1K to 1G", NULL},
     {FIELD(live_fraction), SHARE, 0.01, 0.99, "a share from 0.01 to 0.99, such as 0.5 or 50%",
      NULL},
+    {FIELD(trace), PATH, 0, 0, "a file's path, such as /tmp/metro-%p.trace", NULL},
 };
 #define OPTION_COUNT (sizeof options / sizeof *options)
 
@@ -71,6 +73,8 @@ static double load(const metro_config *config, const option *which)
 {
     const void *const field = (const char *)config + which->offset;
     switch (which->kind) {
+    case PATH:
+        return 0;
     case SHARE:
         return *(const double *)field;
     case FLAG:
@@ -151,12 +155,26 @@ static int refuse_key(mtr_text key)
                     quoted_length(key), key.start, known);
 }
 
+/* False for no text, or for a "yes" that names no file. */
+static bool store_path(metro_config *config, mtr_text text)
+{
+    static char path[MAX_CONF_LENGTH + 1];
+    bool is_on = !mtr_text_is(text, "none");
+    const bool is_flag = mtr_parse_flag(text, &is_on);
+    memcpy(path, text.start, text.length);
+    path[text.length] = '\0';
+    config->trace = is_on ? path : NULL;
+    return text.length && !(is_flag && is_on);
+}
+
 static int apply(metro_config *config, mtr_setting setting)
 {
     for (const option *it = options; it < options + OPTION_COUNT; it++) {
         if (!mtr_text_is(setting.key, it->key))
             continue;
-        const double value = parse(it, setting.value);
+        if (it->kind == PATH && store_path(config, setting.value))
+            return 0;
+        const double value = it->kind == PATH ? -1 : parse(it, setting.value);
         if (in_range(it, value)) {
             store(config, it, it->kind == CPU ? METRO_CPU((int32_t)value) : value);
             return 0;

@@ -201,7 +201,8 @@ typedef struct metro_config {
     uint64_t work_traced;         /* bytes; default: 120 KiB */
     uint64_t work_allocated;      /* bytes, fewer than work_traced; default: 40 KiB */
     double live_fraction;         /* makes `proportional` use the fixed rule; default: M/F */
-    uint64_t reserved_[18];       /* later options go here, so the size never changes */
+    const char *trace;            /* a file for metro-prof, with %p for the pid; default: none */
+    uint64_t reserved_[17];       /* later options go here, so the size never changes */
 } metro_config;
 
 /* Starts the heap. Optional: the first allocation starts it with the defaults. Returns 0, or -1
@@ -241,5 +242,16 @@ METRO_API_ void metro_stats(struct metro_stats *stats, size_t size);
 /* Stops the collector and frees every object. Every root becomes a null handle that is not a root.
  * Scopes may be open, but no other thread may be in a call. metro_init may follow. */
 METRO_API_ void metro_shutdown(void);
+
+/* ---- Tracing --------------------------------------------------------------------------------
+ * These return at once unless the heap is running with the `trace` option. They never wait, and a
+ * real-time thread may call them. The first 48 bytes of `name`, in UTF-8, are copied. */
+
+/* Names this moment, so that metro-prof can say where in the program a pause came. */
+METRO_API_ void metro_trace_mark(const char *name);
+
+/* Says that this thread has now finished work that could begin at `start` and was due at
+ * `deadline`, both by metro_now. If it is late, metro-prof says how much of that was Metro. */
+METRO_API_ void metro_trace_deadline(const char *name, uint64_t start, uint64_t deadline);
 
 #endif

@@ -3,6 +3,7 @@
 #include "base/memory.h"
 #include "base/message.h"
 #include "mutator/handshake.h"
+#include "trace/writer.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -90,6 +91,21 @@ void mtr_thread_trim(mtr_thread *self)
         mtr_memory_discard((char *)self + from, to - from);
 }
 
+static void take_ring(mtr_thread *self)
+{
+    self->ring = self->ring ? self->ring : mtr_ring_take();
+    mtr_ring_adopt(self->ring, self->is_realtime ? MTR_ROLE_REALTIME : MTR_ROLE_PROGRAM);
+    if (self->is_realtime)
+        mtr_ring_touch(self->ring);
+}
+
+mtr_ring *mtr_thread_ring(mtr_thread *self)
+{
+    if (!self->ring)
+        take_ring(self);
+    return self->ring;
+}
+
 void mtr_thread_set_realtime(mtr_thread *self, bool realtime)
 {
     mtr_add(&realtime_count, (uint64_t)realtime - (uint64_t)self->is_realtime);
@@ -97,6 +113,8 @@ void mtr_thread_set_realtime(mtr_thread *self, bool realtime)
     if (!realtime)
         return;
     /* The first page faults of its own state come now, not in a deadline. */
+    if (mtr_is_tracing())
+        take_ring(self);
     mtr_memory_touch(&self->stalls, sizeof self->stalls);
     for (metro_slot_ *slot = metro_top_(&self->shared); slot < self->slots + FIRST_SLOTS; slot++)
         atomic_store_explicit(slot, atomic_load(slot), memory_order_release);
@@ -110,6 +128,8 @@ static void detach(mtr_thread *self)
     atomic_store(&self->shared.borrows, 0);
     atomic_store(&self->shared.inside, 0);
     self->is_exiting = false;
+    mtr_ring_give(self->ring);
+    self->ring = NULL;
     mtr_thread_trim(self);
     atomic_store(&self->attached, false);
     mtr_subtract(&attached_count, 1);
@@ -169,6 +189,8 @@ metro_thread_ *metro_attach_(void)
     if (error)
         mtr_die("cannot arrange to hear of a thread's exit: %s", mtr_error_text(error));
     metro_self_ = &self->shared;
+    if (mtr_is_tracing())
+        take_ring(self);
     errno = saved_errno;
     return metro_self_;
 }

@@ -7,6 +7,7 @@
 
 #include "base/window.h"
 #include "heap/heap.h"
+#include "trace/ring.h"
 
 /* Where a thread is in the span that it owns of one size class. */
 typedef struct mtr_cursor {
@@ -25,6 +26,7 @@ typedef struct mtr_thread {
     uint64_t debt;             /* units of the collector's work that it owes */
     bool is_realtime;
     bool is_exiting;
+    mtr_ring *ring; /* NULL until it is first traced */
     mtr_window stalls;
 
     /* Constant while the collector runs. */
@@ -48,6 +50,9 @@ mtr_thread *mtr_threads(void);
 
 uint64_t mtr_thread_count(void);
 uint64_t mtr_realtime_count(void);
+
+/* Its ring, while tracing is on. NULL if there is no memory for one. */
+mtr_ring *mtr_thread_ring(mtr_thread *self);
 
 void mtr_thread_set_realtime(mtr_thread *self, bool realtime);
 

@@ -5,6 +5,7 @@
 #include "pacer/pacer.h"
 #include "pacer/policy.h"
 #include "pacer/runtime.h"
+#include "pacer/tracing.h"
 
 #include <errno.h>
 
@@ -18,12 +19,14 @@ void metro_collect(void)
     mtr_runtime_need_collector("metro_collect");
     if (metro_self_->limit && !mtr_heap.prefaulted)
         mtr_thread_trim(mtr_self());
+    const uint64_t start_ns = mtr_pacer_clock.now_ns();
     const uint64_t ticket = atomic_fetch_add(&mtr_pacer.collections_asked, 1) + 1;
     mtr_event_raise(&mtr_pacer.wake);
     for (uint32_t seen = mtr_event_count(&mtr_pacer.collection_done);
          atomic_load(&mtr_pacer.collections_done) < ticket;
          seen = mtr_event_count(&mtr_pacer.collection_done))
         mtr_pacer_clock.wait(&mtr_pacer.collection_done, seen, MTR_NEVER);
+    mtr_tracing_stall(MTR_CAUSE_COLLECT, start_ns, mtr_pacer_clock.now_ns());
 }
 
 void metro_collect_start(void)
@@ -58,7 +61,9 @@ bool metro_collect_until(uint64_t deadline)
         const uint64_t now_ns = mtr_pacer_clock.now_ns();
         if (!orders.is_running || now_ns + LEAST_SPARE_NS > deadline)
             break;
-        progress = mtr_run_steps(&stride, step_as_volunteer, now_ns, deadline).progress;
+        const mtr_step last = mtr_run_steps(&stride, step_as_volunteer, now_ns, deadline);
+        mtr_tracing_stall(MTR_CAUSE_SPARE_TIME, now_ns, last.end_ns);
+        progress = last.progress;
     } while (progress == MTR_DONE);
     /* The review may have taken in a request that was meant for the collector thread. */
     if (orders.needs_thread)
@@ -75,6 +80,7 @@ int metro_set_utilization(double utilization)
         return -1;
     mtr_runtime_check_utilization(utilization);
     atomic_store(&mtr_pacer.utilization, utilization);
+    mtr_tracing_config();
     /* The trigger depends on it. */
     atomic_store(&mtr_pacer.at_checkpoint, true);
     mtr_event_raise(&mtr_pacer.wake);

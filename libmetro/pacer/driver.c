@@ -5,6 +5,7 @@
 #include "base/options.h"
 #include "pacer/pacer.h"
 #include "pacer/shift.h"
+#include "pacer/tracing.h"
 
 #include <pthread.h>
 #include <sched.h>
@@ -46,6 +47,7 @@ static void ask_for_prompt_wake_ups(void)
 static void *collect(void *unused)
 {
     ask_for_prompt_wake_ups();
+    mtr_tracing_collector_thread();
     for (;;) {
         const uint32_t seen = mtr_event_count(&mtr_pacer.wake);
         if (atomic_load(&mtr_pacer.stopping))

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "pacer/pacer.h"
 #include "pacer/space.h"
+#include "pacer/tracing.h"
 #include "pacer/turn.h"
 
 #include <string.h>
@@ -186,6 +187,7 @@ static mtr_step take_step(int64_t budget, uint64_t start_ns)
     const uint64_t work_ns = mtr_min(end_ns - start_ns, LONGEST_REAL_STEP_NS);
     mtr_space_count_work(activity, work_ns);
     mtr_stats_step(activity, work_ns, end_ns - start_ns);
+    mtr_tracing_step(activity, start_ns, end_ns);
     mtr_stats_holdup(progress == MTR_BLOCKED ? mtr_handshake_blocker() : NULL, end_ns);
     if (progress == MTR_DONE)
         finish_cycle(end_ns);

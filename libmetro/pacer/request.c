@@ -10,6 +10,7 @@
 #include "pacer/pacer.h"
 #include "pacer/runtime.h"
 #include "pacer/space.h"
+#include "pacer/tracing.h"
 
 #include <errno.h>
 
@@ -21,6 +22,9 @@
 
 #define CYCLES_OF_PASSING 3
 #define PASSING_SHARE 32
+
+/* Mapping and zeroing an object of this many pages takes long enough to be traced as a stall. */
+#define LEAST_TIMED_PAGES 16
 
 static mtr_event turn_events[TURN_EVENTS];
 
@@ -104,11 +108,17 @@ static bool may_pass_queue(const mtr_request *request)
 static void *obtain(const mtr_request *request)
 {
     mtr_thread *const self = mtr_self();
+    if (mtr_is_tracing())
+        mtr_ring_note_running(mtr_thread_ring(self));
+    const bool is_timed = mtr_is_tracing() && request->page_count >= LEAST_TIMED_PAGES;
+    const uint64_t start_ns = is_timed ? mtr_pacer_clock.now_ns() : 0;
     void *object = NULL;
     if (self->is_realtime)
         object = mtr_request_try(request, 0);
     else if (may_pass_queue(request))
         object = mtr_request_try(request, mtr_space_reserve());
+    if (is_timed)
+        mtr_tracing_stall(MTR_CAUSE_LARGE_OBJECT, start_ns, mtr_pacer_clock.now_ns());
     if (!object && mtr_pacer.config.pressure == METRO_PRESSURE_ADAPT && !self->is_realtime)
         object = wait_in_line(request);
     else if (!object)

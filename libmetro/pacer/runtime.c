@@ -11,6 +11,7 @@
 #include "pacer/policy.h"
 #include "pacer/shift.h"
 #include "pacer/space.h"
+#include "pacer/tracing.h"
 #include "pacer/turn.h"
 
 #include <errno.h>
@@ -59,6 +60,7 @@ static void after_fork_in_parent(void)
 static void after_fork_in_child(void)
 {
     is_orphaned = true;
+    mtr_trace_forget();
     mtr_threads_after_fork(true);
     pthread_mutex_unlock(&lifecycle_lock);
 }
@@ -80,7 +82,9 @@ static int start(const metro_config *config)
     mtr_shift_reset();
     mtr_heap.meter_bytes = mtr_assist_meter_bytes(&mtr_pacer.config);
     atomic_store(&mtr_pacer.utilization, mtr_pacer.config.utilization);
-    if (mtr_space_reset(mtr_pacer_clock.now_ns()) != 0 || mtr_driver_start() != 0) {
+    if (mtr_tracing_start() != 0 || mtr_space_reset(mtr_pacer_clock.now_ns()) != 0 ||
+        mtr_driver_start() != 0) {
+        mtr_tracing_stop();
         mtr_heap_destroy();
         return -1;
     }
@@ -127,6 +131,7 @@ void metro_shutdown(void)
     if (mtr_runtime_is_running()) {
         if (!is_orphaned)
             mtr_driver_stop();
+        mtr_tracing_stop();
         atomic_store(&running, false);
         mtr_threads_reset();
         mtr_handshake_reset(true);

@@ -4,6 +4,7 @@
 #include "pacer/pacer.h"
 #include "pacer/policy.h"
 #include "pacer/stats.h"
+#include "pacer/tracing.h"
 
 #include <string.h>
 
@@ -71,7 +72,8 @@ static void run_quantum(mtr_slot slot, uint64_t start_ns)
                                         start_ns + slot.run_ns);
     double utilization;
     const uint64_t run_ns = charge(slot, start_ns, last.end_ns, &utilization);
-    mtr_stats_quantum(run_ns, utilization);
+    const bool is_breach = mtr_stats_quantum(run_ns, utilization);
+    mtr_tracing_quantum(start_ns, last.end_ns, run_ns, shift.timer.wake_up_ns, is_breach);
     if (last.progress == MTR_BLOCKED)
         back_off(last.end_ns, run_ns > LEAST_BACK_OFF_NS / 2);
     else

@@ -5,6 +5,7 @@
 #include "base/message.h"
 #include "heap/pages.h"
 #include "pacer/pacer.h"
+#include "pacer/tracing.h"
 
 #include <errno.h>
 #include <string.h>
@@ -160,6 +161,7 @@ double mtr_space_look(uint64_t now_ns)
     mtr_write(&mtr_pacer.trigger_page_bytes,
               (uint64_t)mtr_clamp(space.free_at_end / 2, 0, least_free));
     const double to_go = mtr_clamp(above_trigger(), 0, may_grow);
+    mtr_tracing_look(now_ns, has_limit() ? room - least_free : (double)used_bytes() + to_go);
     space.is_short = to_go <= 0 && since_start > 0;
 
     /* The rate may change on the way there, so look again well before. */
@@ -226,6 +228,7 @@ void mtr_space_begin_cycle(uint64_t now_ns)
     space.allocated_between_starts = allocated - space.allocated_at_start;
     space.allocated_at_start = allocated;
     space.start_ns = now_ns;
+    mtr_tracing_cycle_start(now_ns, space.forecast);
     space.share_was_raised = false;
     memset(space.work_ns, 0, sizeof space.work_ns);
 }
@@ -285,6 +288,7 @@ void mtr_space_end_cycle(const mtr_cycle_report *report, uint64_t now_ns, bool r
         .stretch = ran_on_schedule ? measure_stretch(now_ns) : 0,
     };
     sample_rate(now_ns);
+    mtr_tracing_cycle_end(report, &sample, space.work_ns, now_ns);
     mtr_model_learn_cycle(&space.model, &sample);
     space.allocated_at_end = mtr_read(&mtr_heap.allocated_bytes);
     space.free_at_end = free_bytes();

@@ -5,6 +5,7 @@
 #include "mutator/root.h"
 #include "pacer/pacer.h"
 #include "pacer/runtime.h"
+#include "pacer/tracing.h"
 
 #include <string.h>
 
@@ -81,6 +82,7 @@ void mtr_stats_holdup(const mtr_thread *blocker, uint64_t now_ns)
                           atomic_load(&blocker->id) % HOLDUP_BORROW;
     mtr_write(&holdup, word);
     mtr_raise_to(&longest_holdup, word);
+    mtr_tracing_holdup(blocker, blocked_since_ns, now_ns);
 }
 
 void mtr_stats_cycle(const mtr_cycle_report *report)
@@ -117,13 +119,15 @@ void mtr_stats_model(const mtr_model *model, mtr_forecast forecast, uint64_t tri
     mtr_write(FIELD(trigger_bytes), trigger_bytes);
 }
 
-void mtr_stats_quantum(uint64_t cpu_ns, double utilization)
+bool mtr_stats_quantum(uint64_t cpu_ns, double utilization)
 {
     increase(FIELD(quanta), 1);
     mtr_raise_to(FIELD(longest_quantum_ns), cpu_ns);
     mtr_raise_to(&most_taken, bits_of(1 - utilization));
-    if (utilization < atomic_load(&mtr_pacer.utilization) - BREACH_TOLERANCE)
+    const bool is_breach = utilization < atomic_load(&mtr_pacer.utilization) - BREACH_TOLERANCE;
+    if (is_breach)
         mtr_add(FIELD(breaches), 1);
+    return is_breach;
 }
 
 void mtr_stats_stall(mtr_stall_cause cause, uint64_t start_ns, uint64_t end_ns)
@@ -133,6 +137,7 @@ void mtr_stats_stall(mtr_stall_cause cause, uint64_t start_ns, uint64_t end_ns)
     mtr_add(cause <= MTR_STALL_EXTRA_ASSIST ? FIELD(assists) : FIELD(stalls), 1);
     mtr_add(FIELD(breaches), cause != MTR_STALL_ASSIST);
     mtr_raise_to(FIELD(longest_stall_ns), end_ns - start_ns);
+    mtr_tracing_stall((mtr_trace_cause)cause, start_ns, end_ns);
     mtr_raise_to(&most_taken, bits_of(1 - utilization));
 }
 
@@ -144,6 +149,7 @@ void mtr_stats_increments(double per_block)
 void mtr_stats_failure(void)
 {
     mtr_add(FIELD(failed_allocations), 1);
+    mtr_tracing_failure();
 }
 
 static struct metro_stats gather(void)

@@ -30,8 +30,9 @@ void mtr_stats_holdup(const mtr_thread *blocker, uint64_t now_ns); /* NULL when 
 void mtr_stats_cycle(const mtr_cycle_report *report);
 void mtr_stats_model(const mtr_model *model, mtr_forecast forecast, uint64_t trigger_bytes);
 
-/* Collector thread only. `utilization` is of the window that ends with the quantum. */
-void mtr_stats_quantum(uint64_t cpu_ns, double utilization);
+/* Collector thread only. `utilization` is of the window that ends with the quantum. True if that is
+ * a breach. */
+bool mtr_stats_quantum(uint64_t cpu_ns, double utilization);
 
 /* The thread concerned. */
 void mtr_stats_stall(mtr_stall_cause cause, uint64_t start_ns, uint64_t end_ns);
