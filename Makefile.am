@@ -16,6 +16,7 @@ noinst_PROGRAMS =
 check_LTLIBRARIES =
 check_PROGRAMS =
 EXTRA_PROGRAMS =
+dist_man_MANS =
 TESTS =
 CLEANFILES =
 EXTRA_DIST = README.md dev docs
@@ -24,5 +25,6 @@ include libmetro/local.am
 include shim/local.am
 include examples/local.am
 include perf/bench/local.am
+include perf/prof/local.am
 include tests/local.am
 include tests/models/local.am
