@@ -109,7 +109,7 @@ static void *obtain(const mtr_request *request)
 {
     mtr_thread *const self = mtr_self();
     if (mtr_is_tracing())
-        mtr_ring_note_running(mtr_thread_ring(self));
+        mtr_tracing_allocating(self);
     const bool is_timed = mtr_is_tracing() && request->page_count >= LEAST_TIMED_PAGES;
     const uint64_t start_ns = is_timed ? mtr_pacer_clock.now_ns() : 0;
     void *object = NULL;

@@ -161,7 +161,7 @@ double mtr_space_look(uint64_t now_ns)
     mtr_write(&mtr_pacer.trigger_page_bytes,
               (uint64_t)mtr_clamp(space.free_at_end / 2, 0, least_free));
     const double to_go = mtr_clamp(above_trigger(), 0, may_grow);
-    mtr_tracing_look(now_ns, has_limit() ? room - least_free : (double)used_bytes() + to_go);
+    mtr_tracing_look(now_ns, room - least_free, to_go);
     space.is_short = to_go <= 0 && since_start > 0;
 
     /* The rate may change on the way there, so look again well before. */

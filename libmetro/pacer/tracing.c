@@ -19,6 +19,7 @@ _Static_assert((int)MTR_ACTIVITIES == MTR_PHASES && (int)MTR_RELEASING == MTR_PH
 
 static mtr_ring *quantum_ring;
 static mtr_ring *turn_ring;
+static mtr_counter trigger_bytes;
 
 /* Collector only. */
 static struct {
@@ -30,7 +31,6 @@ static struct {
     uint64_t memory_due_ns;
     uint64_t holdup_due_ns;
     uint64_t holdup_since_ns;
-    uint64_t trigger_bytes;
 } tracing;
 
 static uint64_t millionths(double share)
@@ -80,13 +80,21 @@ static uint64_t used_bytes(void)
     return mtr_read(&mtr_heap.used_pages) * MTR_PAGE_SIZE;
 }
 
-static void sample_memory(uint64_t now_ns)
+static void put_memory(mtr_ring *ring, uint64_t now_ns)
 {
     mtr_memory_record record = {
-        MTR_HEAD(MTR_RECORD_MEMORY, record, now_ns), used_bytes(),
+        MTR_HEAD(MTR_RECORD_MEMORY, record, now_ns),
+        used_bytes(),
         mtr_excess(mtr_read(&mtr_heap.resident_bytes), mtr_heap_untouched_table_bytes()),
-        mtr_read(&mtr_heap.allocated_bytes), tracing.trigger_bytes};
-    mtr_ring_put(turn_ring, &record.head);
+        mtr_read(&mtr_heap.allocated_bytes),
+        mtr_read(&trigger_bytes),
+        mtr_read(&mtr_heap.available_bytes)};
+    mtr_ring_put(ring, &record.head);
+}
+
+static void sample_memory(uint64_t now_ns)
+{
+    put_memory(turn_ring, now_ns);
     tracing.memory_due_ns = now_ns + MEMORY_INTERVAL_NS;
 }
 
@@ -123,10 +131,16 @@ void mtr_tracing_step(mtr_activity activity, uint64_t start_ns, uint64_t end_ns)
         sample_memory(end_ns);
 }
 
-void mtr_tracing_look(uint64_t now_ns, double trigger_used_bytes)
+void mtr_tracing_look(uint64_t now_ns, double trigger_level_bytes, double bytes_to_go)
 {
-    tracing.trigger_bytes = (uint64_t)mtr_larger(trigger_used_bytes, 0);
-    if (mtr_is_tracing() && now_ns >= tracing.memory_due_ns)
+    if (!mtr_is_tracing())
+        return;
+    /* With no limit, a cycle starts when the heap has grown enough. */
+    if (!mtr_pacer.config.heap_limit)
+        trigger_level_bytes =
+            (double)mtr_excess(used_bytes(), mtr_read(&mtr_heap.available_bytes)) + bytes_to_go;
+    mtr_write(&trigger_bytes, (uint64_t)mtr_larger(trigger_level_bytes, 0));
+    if (now_ns >= tracing.memory_due_ns)
         sample_memory(now_ns);
 }
 
@@ -211,6 +225,14 @@ void mtr_tracing_stall(mtr_trace_cause cause, uint64_t start_ns, uint64_t end_ns
                               cause};
     if (mtr_is_tracing())
         put_own(&record.head);
+}
+
+/* Between cycles the collector seldom looks, and would miss a burst. */
+void mtr_tracing_allocating(mtr_thread *self)
+{
+    mtr_ring *const ring = mtr_thread_ring(self);
+    if (mtr_ring_note_running(ring))
+        put_memory(ring, mtr_pacer_clock.now_ns());
 }
 
 void mtr_tracing_failure(void)

@@ -13,7 +13,7 @@ void mtr_tracing_stop(void);
 
 /* Collector only. */
 void mtr_tracing_step(mtr_activity activity, uint64_t start_ns, uint64_t end_ns);
-void mtr_tracing_look(uint64_t now_ns, double trigger_used_bytes);
+void mtr_tracing_look(uint64_t now_ns, double trigger_level_bytes, double bytes_to_go);
 void mtr_tracing_holdup(const mtr_thread *blocker, uint64_t since_ns, uint64_t now_ns);
 void mtr_tracing_cycle_start(uint64_t now_ns, mtr_forecast forecast);
 void mtr_tracing_cycle_end(const mtr_cycle_report *report, const mtr_cycle_sample *sample,
@@ -26,6 +26,7 @@ void mtr_tracing_quantum(uint64_t start_ns, uint64_t end_ns, uint64_t cpu_ns, do
 
 /* The thread concerned. */
 void mtr_tracing_stall(mtr_trace_cause cause, uint64_t start_ns, uint64_t end_ns);
+void mtr_tracing_allocating(mtr_thread *self); /* only while tracing */
 void mtr_tracing_failure(void);
 void mtr_tracing_config(void);
 

@@ -151,8 +151,9 @@ typedef struct mtr_memory_record {
     mtr_record_head head;
     uint64_t used_bytes;
     uint64_t resident_bytes;
-    uint64_t allocated_bytes; /* since START */
-    uint64_t trigger_bytes;   /* the used_bytes at which a cycle starts */
+    uint64_t allocated_bytes;  /* since START */
+    uint64_t trigger_bytes;    /* the used bytes, less free blocks, at which a cycle starts */
+    uint64_t free_block_bytes; /* among the used bytes */
 } mtr_memory_record;
 
 typedef struct mtr_holdup_record {

@@ -94,16 +94,17 @@ void mtr_ring_put(mtr_ring *ring, mtr_record_head *head)
     atomic_store_explicit(&ring->put_words, put + head->words, memory_order_release);
 }
 
-void mtr_ring_note_running(mtr_ring *ring)
+bool mtr_ring_note_running(mtr_ring *ring)
 {
     const uint32_t pass = atomic_load_explicit(&mtr_ring_pass, memory_order_relaxed);
     const uint16_t cpu = mtr_current_cpu();
     if (!ring || (ring->noted_pass == pass && ring->noted_cpu == cpu))
-        return;
+        return false;
     ring->noted_pass = pass;
     ring->noted_cpu = cpu;
     mtr_record_head record = MTR_HEAD(MTR_RECORD_RUNNING, record, mtr_now_ns());
     mtr_ring_put(ring, &record);
+    return true;
 }
 
 void mtr_copy_name(char field[MTR_NAME_BYTES], const char *name)

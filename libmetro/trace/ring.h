@@ -28,6 +28,7 @@ typedef struct mtr_ring {
     /* The consumer writes these. */
     _Alignas(64) _Atomic uint64_t drained_words;
     uint64_t reported_drops;
+    bool was_silent; /* in the last pass */
     char reported_name[16];
 
     struct mtr_ring *next; /* constant */
@@ -54,8 +55,9 @@ void mtr_ring_touch(mtr_ring *ring);
 /* Fills in the thread and the CPU, and appends the record that `head` begins. */
 void mtr_ring_put(mtr_ring *ring, mtr_record_head *head);
 
-/* Records where the thread runs, if it has moved, or has not said so since the last pass. */
-void mtr_ring_note_running(mtr_ring *ring);
+/* Records where the thread runs, if it has moved, or has not said so since the last pass.
+ * Returns whether it did. */
+bool mtr_ring_note_running(mtr_ring *ring);
 
 uint16_t mtr_current_cpu(void);
 

@@ -13,6 +13,9 @@
 
 #define THREADS_PER_PASS 4
 
+/* A thread that writes records shows where it runs, so only its name is wanted. */
+#define PASSES_PER_NAME 16U
+
 /* Field numbers, as in proc(5). */
 #define STATE_FIELD 3
 #define PROCESSOR_FIELD 39
@@ -67,10 +70,12 @@ static void watch(mtr_ring *ring, uint32_t thread, void (*emit)(const mtr_record
 void mtr_watch_threads(void (*emit)(const mtr_record_head *record))
 {
     static mtr_ring *next;
+    const bool wants_names = atomic_load(&mtr_ring_pass) % PASSES_PER_NAME == 2;
     next = next ? next : mtr_rings();
     for (int watched = 0; next && watched < THREADS_PER_PASS; next = next->next) {
         const uint32_t thread = atomic_load(&next->thread);
-        if (thread && atomic_load(&next->role) != MTR_ROLE_COLLECTOR) {
+        if (thread && atomic_load(&next->role) != MTR_ROLE_COLLECTOR &&
+            (next->was_silent || wants_names)) {
             watch(next, thread, emit);
             watched++;
         }

@@ -29,6 +29,7 @@
 /* How long the end of the trace waits for a pipe that nobody empties. */
 #define PATIENCE_NS MTR_SECOND
 
+#define STACK_BYTES ((size_t)256 << 10)
 #define UNSHARE_TABLE 2U /* CLOSE_RANGE_UNSHARE, of Linux 5.9 */
 
 _Atomic bool mtr_trace_is_on;
@@ -43,7 +44,7 @@ static struct {
     const mtr_record_head *first;
     mtr_event started;
     mtr_event stop;
-    _Atomic uint64_t give_up_ns; /* 0 until it is told to stop */
+    _Atomic bool is_stopping;
 
     /* The writer's, until it is joined. */
     int error;
@@ -64,16 +65,18 @@ static bool file_is_ours(void)
  * program's. */
 static void flush(void)
 {
+    uint64_t waited_ns = 0;
     for (size_t done = 0; done < writer.buffered_bytes && !writer.error;) {
         const long count = file_is_ours() ? syscall(SYS_write, writer.file, writer.buffer + done,
                                                     writer.buffered_bytes - done)
                                           : 0;
-        const uint64_t give_up_ns = atomic_load(&writer.give_up_ns);
+        waited_ns =
+            count > 0 || !atomic_load(&writer.is_stopping) ? 0 : waited_ns + PASS_INTERVAL_NS;
         if (count > 0)
             done += (size_t)count;
         else if (count == 0 || (errno != EAGAIN && errno != EINTR))
             writer.error = count ? errno : EBADF;
-        else if (give_up_ns && mtr_now_ns() > give_up_ns)
+        else if (waited_ns > PATIENCE_NS)
             writer.error = ETIMEDOUT;
         else
             syscall(SYS_ppoll, &(struct pollfd){writer.file, POLLOUT, 0}, 1,
@@ -125,6 +128,7 @@ static uint64_t drain(mtr_ring *ring)
     const uint64_t dropped = mtr_read(&ring->dropped);
     emit_drops(atomic_load(&ring->thread), dropped - ring->reported_drops);
     ring->reported_drops = dropped;
+    ring->was_silent = !count;
     return count;
 }
 
@@ -193,7 +197,7 @@ static void *write_trace(void *unused)
     uint64_t interval_ns = HURRIED_INTERVAL_NS;
     for (bool is_last = false; !is_last && !writer.error; interval_ns = make_pass()) {
         mtr_event_wait(&writer.stop, seen, mtr_now_ns() + interval_ns);
-        is_last = atomic_load(&writer.give_up_ns);
+        is_last = atomic_load(&writer.is_stopping);
     }
     const mtr_record_head end = MTR_HEAD(MTR_RECORD_END, end, mtr_now_ns());
     emit_record(&end);
@@ -218,7 +222,14 @@ static int create_writer(void)
     sigset_t saved;
     sigfillset(&all);
     pthread_sigmask(SIG_SETMASK, &all, &saved);
-    const int error = pthread_create(&writer.thread, NULL, write_trace, NULL);
+    /* Under mlockall the whole stack is resident, but thread-local data may need the usual one. */
+    pthread_attr_t small;
+    pthread_attr_init(&small);
+    pthread_attr_setstacksize(&small, STACK_BYTES);
+    int error = pthread_create(&writer.thread, &small, write_trace, NULL);
+    if (error)
+        error = pthread_create(&writer.thread, NULL, write_trace, NULL);
+    pthread_attr_destroy(&small);
     pthread_sigmask(SIG_SETMASK, &saved, NULL);
     return error;
 }
@@ -238,7 +249,7 @@ int mtr_trace_start(const char *pattern, const mtr_record_head *first)
     writer.first = first;
     writer.error = 0;
     writer.buffered_bytes = 0;
-    atomic_store(&writer.give_up_ns, 0);
+    atomic_store(&writer.is_stopping, false);
     discard_old_records();
 
     const uint32_t seen = mtr_event_count(&writer.started);
@@ -259,7 +270,7 @@ __attribute__((destructor)) void mtr_trace_stop(void)
     if (!atomic_load(&mtr_trace_is_on) || writer.process != getpid() ||
         !atomic_exchange(&mtr_trace_is_on, false))
         return;
-    atomic_store(&writer.give_up_ns, mtr_now_ns() + PATIENCE_NS);
+    atomic_store(&writer.is_stopping, true);
     mtr_event_raise(&writer.stop);
     pthread_join(writer.thread, NULL);
     if (writer.error)

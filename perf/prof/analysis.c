@@ -247,7 +247,7 @@ static void sum_cycles(analysis *it)
         const mtr_memory_record *const sample = &it->trace.memory.items[i];
         it->peak_used_bytes = mtr_max(it->peak_used_bytes, sample->used_bytes);
         it->peak_resident_bytes = mtr_max(it->peak_resident_bytes, sample->resident_bytes);
-        it->allocated_bytes = sample->allocated_bytes;
+        it->allocated_bytes = mtr_max(it->allocated_bytes, sample->allocated_bytes);
     }
 }
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
-# Benchmarks of the trace and metro-prof: overhead, report, plan. Runs those that are named, or all,
-# from the build folder, and fails if one misses its target. Nothing else should be running.
+# Benchmarks of the trace and metro-prof: overhead, metered, report, plan. Runs those that are
+# named, or all, from the build folder, and fails if one misses its target. Run nothing else beside it.
 # PAIRS sets the number of runs that overhead compares.
 set -euo pipefail
 
@@ -26,6 +26,7 @@ overhead_of() {
     local label=$1 conf=$2 pair plain traced low middle high
     local command=(taskset -c "$(($(nproc) - 1))" "${@:3}")
     for ((pair = 0; pair < ${PAIRS:-41}; pair++)); do
+        rm -f "$work/t"
         ((pair % 2)) || plain=$(seconds_with "$conf" "${command[@]}")
         traced=$(seconds_with "$conf,trace:$work/t" "${command[@]}")
         ((pair % 2 == 0)) || plain=$(seconds_with "$conf" "${command[@]}")
@@ -43,6 +44,10 @@ bench_overhead() {
     printf '  %-24s %9s %9s %9s\n' "" events/s median quartiles
     overhead_of "requests, time" heap_limit:64M perf/bench/requests 4 200
     overhead_of "trees, time" "" perf/bench/binary_trees 16 64
+}
+
+# This schedule has by far the most events: a stall for every 2 KiB allocated.
+bench_metered() {
     overhead_of "trees, proportional" schedule:proportional perf/bench/binary_trees 16 64
 }
 
@@ -78,11 +83,11 @@ bench_report() {
 plan_for() {
     local label=$1 predicted heap conf measured nulls exited=0
     shift
-    METRO_CONF=trace:$work/first "$@" >/dev/null
+    METRO_CONF=trace:$work/first "$@" &>"$work/log" || { cat "$work/log" && exit 1; }
     $prof plan --json --utilization 0.5 "$work/first" >"$work/plan"
     read -r predicted heap conf < <(jq -r '[.expected.cycle_us / 1000, .worst.heap_bytes / 1048576,
         .conf] | @tsv' "$work/plan")
-    METRO_CONF=$conf,pressure:fail,trace:$work/second "$@" >/dev/null || exited=$?
+    METRO_CONF=$conf,pressure:fail,trace:$work/second "$@" &>"$work/log" || exited=$?
     measured=$($prof plan --json --utilization 0.5 "$work/second" | jq '.model.measured_cycle_us / 1000')
     nulls=$($prof report --json "$work/second" | jq .failed_allocations)
     printf '  %-12s %7.1f ms %7.1f ms %+6.1f%% %6.0f MiB %6.0f MiB %5d\n' "$label" "$predicted" \
@@ -100,13 +105,14 @@ bench_plan() {
     plan_for wordindex examples/wordindex --seconds 5 /usr/include/linux
 }
 
-[ $# -gt 0 ] || set -- overhead report plan
+[ $# -gt 0 ] || set -- overhead metered report plan
 for name in "$@"; do
     case $name in
     overhead) bench_overhead ;;
+    metered) bench_metered ;;
     report) bench_report ;;
     plan) bench_plan ;;
-    *) echo "usage: bench.sh [overhead] [report] [plan]" >&2 && exit 2 ;;
+    *) echo "usage: bench.sh [overhead] [metered] [report] [plan]" >&2 && exit 2 ;;
     esac
 done
 exit $status

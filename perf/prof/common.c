@@ -14,9 +14,8 @@ exit_status complain(const char *format, ...)
     char line[1024];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(line, sizeof line, format, arguments);
+    format_printable(line, sizeof line, format, arguments);
     va_end(arguments);
-    make_printable(line);
     fflush(stdout);
     fprintf(stderr, "metro-prof: %s\n", line);
     return STATUS_ERROR;

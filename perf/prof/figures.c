@@ -38,6 +38,10 @@ static void reach_for(extents *reach, const analysis *it)
     }
     reach->duration_ns = fmax(reach->duration_ns, (double)it->duration_ns);
     reach->heap_bytes = fmax(fmax(reach->heap_bytes, (double)it->peak_used_bytes), shown_limit(it));
+    for (size_t i = 0; i < it->trace.memory.count; i++)
+        if (it->trace.memory.items[i].trigger_bytes / 4 <= it->peak_used_bytes)
+            reach->heap_bytes =
+                fmax(reach->heap_bytes, (double)it->trace.memory.items[i].trigger_bytes);
     for (size_t i = 0; i < it->trace.cycles.count; i++)
         reach->waste_bytes =
             fmax(reach->waste_bytes, waste_up_to(&it->trace.cycles.items[i], MTR_WASTES));
@@ -73,7 +77,7 @@ static void draw_histogram(FILE *out, const char *title, const analysis *it, con
 {
     const chart plot = chart_begin(
         out, title, (axis){"length of a pause", UNIT_TIME, reach->shortest_ns, reach->longest_ns},
-        (axis){"pauses", UNIT_COUNT, 0.5, 1.5 * reach->most_in_bin});
+        (axis){"pauses", UNIT_COUNT, 0.5, pow(10, ceil(log10(reach->most_in_bin + 1)))});
     for (size_t bin = 0; bin < BINS; bin++) {
         for (side which = PROGRAM; which < SIDES; which++) {
             const uint64_t count = it->pauses[which].bins[bin];
@@ -158,11 +162,14 @@ static void join_peaks(peaks *it, const analysis *of)
 static void draw_heap(FILE *out, const char *title, const analysis *it, const extents *reach)
 {
     peaks used = {0};
+    peaks filled = {0};
     peaks trigger = {0};
     peaks live = {0};
     for (size_t i = 0; i < it->trace.memory.count; i++) {
         const mtr_memory_record *const sample = &it->trace.memory.items[i];
         raise_peak(&used, slice_of(it, sample->head.time_ns), (double)sample->used_bytes);
+        raise_peak(&filled, slice_of(it, sample->head.time_ns),
+                   (double)mtr_excess(sample->used_bytes, sample->free_block_bytes));
         raise_peak(&trigger, slice_of(it, sample->head.time_ns), (double)sample->trigger_bytes);
     }
     for (size_t i = 0; i < it->trace.cycles.count; i++) {
@@ -170,13 +177,14 @@ static void draw_heap(FILE *out, const char *title, const analysis *it, const ex
         raise_peak(&live, slice_of(it, cycle->head.time_ns), (double)cycle->live_bytes);
     }
     join_peaks(&used, it);
+    join_peaks(&filled, it);
     join_peaks(&trigger, it);
     join_peaks(&live, it);
 
     const chart plot =
         chart_begin(out, title, time_axis(reach), (axis){"bytes", UNIT_SIZE, 0, reach->heap_bytes});
     chart_area(&plot, "c1 faint", used.line, used.count);
-    chart_line(&plot, "c1", used.line, used.count);
+    chart_line(&plot, "c1", filled.line, filled.count);
     chart_line(&plot, "c0 dashed", trigger.line, trigger.count);
     chart_line(&plot, "c2", live.line, live.count);
     for (size_t i = 0; i < live.count && live.count <= SLICES / 8; i++)
@@ -189,7 +197,7 @@ static void draw_heap(FILE *out, const char *title, const analysis *it, const ex
 static void draw_waste(FILE *out, const char *title, const analysis *it, const extents *reach)
 {
     enum {
-        COLUMNS = 80
+        COLUMNS = 40
     };
     const mtr_cycle_record *worst[COLUMNS] = {0};
     for (size_t i = 0; i < it->trace.cycles.count; i++) {
@@ -233,7 +241,11 @@ const figure figures[FIGURES] = {
      {{"c0", "worst program thread"}, {"c1", "collector's core"}, {"c4 dashed", "ideal"}}},
     {"Heap",
      draw_heap,
-     {{"c1", "in use"}, {"c2", "live data"}, {"c0 dashed", "trigger"}, {"c4 dashed", "limit"}}},
+     {{"c1 faint", "pages in use"},
+      {"c1", "blocks in use"},
+      {"c2", "live data"},
+      {"c0 dashed", "trigger"},
+      {"c4 dashed", "limit"}}},
     {"Fragmentation",
      draw_waste,
      {{"c1", "ends of blocks"},

@@ -164,7 +164,7 @@ static void advise_on_schedule(const analysis *it, sentences *advice)
             TIME(it->causes[CAUSE_QUANTUM].total_ns));
 
     const bool is_below = it->worst_window.utilization < it->target - UTILIZATION_TOLERANCE;
-    if (is_below && it->causes[MTR_CAUSE_ASSIST].count)
+    if (is_below && config->schedule >= METRO_SCHEDULE_WORK && it->causes[MTR_CAUSE_ASSIST].count)
         SAY(advice,
             "The %s schedule ties pauses to allocation, so a burst can take a whole "
             "window. To bound them in time, use schedule:time.",

@@ -33,10 +33,12 @@ static const char head[] =
     "ul{margin:0;padding-left:18px}li{margin:4px 0}\n"
     "table{width:100%;border-collapse:collapse;font-variant-numeric:tabular-nums}\n"
     "td,th{padding:4px 0 4px 8px;text-align:right;border-top:1px solid var(--rule)}\n"
-    "td{white-space:nowrap}thead th{border:0}\n"
+    "td,thead th{white-space:nowrap}thead th{border:0}\n"
     "tr>:first-child{text-align:left;padding-left:0;font-weight:400}\n"
     "svg{display:block;width:100%;max-width:600px;margin:auto}\n"
     "text{font-size:12px;fill:var(--soft)}\n"
+    "@media(max-width:460px){text{font-size:13.5px}table{font-size:13px}}\n"
+    ".cards:empty{display:none}\n"
     ".c0{color:var(--c0)}.c1{color:var(--c1)}.c2{color:var(--c2)}.c3{color:var(--c3)}"
     ".c4{color:var(--soft)}\n"
     ".line{fill:none;stroke:currentColor;stroke-width:1.4;stroke-linejoin:round}\n"
@@ -173,7 +175,7 @@ static void put_sentences(FILE *out, const char *title, sentences (*describe)(co
 static void put_heading(FILE *out, const analysis *const *traces, const char *const *names,
                         size_t count)
 {
-    const sentence title = count > 1 ? sentence_of("Metro: A, %s, against B, %s",
+    const sentence title = count > 1 ? sentence_of("Metro: %s (A) against %s (B)",
                                                    basename(names[0]), basename(names[1]))
                                      : sentence_of("Metro: %s", traces[0]->trace.program.text);
     fputs(head, out);
@@ -183,11 +185,11 @@ static void put_heading(FILE *out, const analysis *const *traces, const char *co
     for (size_t i = 0; i < count; i++) {
         const recording *const trace = &traces[i]->trace;
         put_element(out, "p",
-                    sentence_of("%s%s of %s, %" PRIu64 " events dropped%s; %s. %s",
+                    sentence_of("%s%s ran for %s, %" PRIu64 " events dropped%s; %s. %s",
                                 count == 1 ? ""
                                 : i        ? "B: "
                                            : "A: ",
-                                TIME(traces[i]->duration_ns), trace->program.text, trace->dropped,
+                                trace->program.text, TIME(traces[i]->duration_ns), trace->dropped,
                                 trace->reader.state == MTR_READ_WHOLE ? "" : ", cut short",
                                 describe_options(traces[i]).text, describe_cores(traces[i]).text)
                         .text);

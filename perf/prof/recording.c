@@ -126,12 +126,8 @@ static void name_thread(loader *state, const mtr_named_record *record)
 static void add_memory(loader *state, mtr_memory_record sample)
 {
     sample.allocated_bytes += state->allocated_before_start;
-    state->allocated_bytes = mtr_min(sample.allocated_bytes, MTR_MOST_FIELD);
-    /* The threads that take the turn may have read the clock in another order. */
-    if (state->into->memory.count)
-        sample.head.time_ns =
-            mtr_max(sample.head.time_ns,
-                    state->into->memory.items[state->into->memory.count - 1].head.time_ns);
+    state->allocated_bytes =
+        mtr_max(state->allocated_bytes, mtr_min(sample.allocated_bytes, MTR_MOST_FIELD));
     APPEND(state->into->memory, sample);
 }
 
@@ -227,6 +223,13 @@ static void sort_events(event *events, size_t count)
     free(spare);
 }
 
+static int compare_times(const void *left, const void *right)
+{
+    const mtr_record_head *const a = left;
+    const mtr_record_head *const b = right;
+    return a->time_ns < b->time_ns ? -1 : a->time_ns > b->time_ns;
+}
+
 recording recording_read(mtr_reader reader)
 {
     recording it = {.start_ns = UINT64_MAX, .program = {"?"}};
@@ -240,6 +243,8 @@ recording recording_read(mtr_reader reader)
     it.config.window_ns = it.config.window_ns ? it.config.window_ns : MTR_MS;
     it.config.utilization = mtr_min(it.config.utilization, (uint64_t)MTR_MILLION);
     sort_events(it.events.items, it.events.count);
+    if (it.memory.count)
+        qsort(it.memory.items, it.memory.count, sizeof *it.memory.items, compare_times);
     return it;
 }
 

@@ -100,7 +100,7 @@ static found_files find_traces(const char *pattern)
 
 static void free_files(found_files files)
 {
-    for (size_t i = 0; i < files.count; i++)
+    for (size_t i = 0; files.items && i < files.count; i++)
         free(files.items[i].path);
     free(files.items);
 }

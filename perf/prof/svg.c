@@ -8,7 +8,7 @@
 /* In the units of the view box, which are about a pixel. */
 #define WIDTH 440.0
 #define HEIGHT 236.0
-#define LEFT 58.0
+#define LEFT 64.0
 #define RIGHT (WIDTH - 24)
 #define TOP 22.0
 #define BOTTOM (HEIGHT - 38)
@@ -178,14 +178,14 @@ void chart_dot(const chart *it, const char *style, point at, const char *tip)
 void draw_bars(FILE *out, const char *title, const bar *bars, size_t count, unit in, double most)
 {
     const double row = HEIGHT / (double)(count + 1);
-    const double left = 84;
+    const double left = 90;
     double total = 0;
     for (size_t i = 0; i < count; i++)
         total += bars[i].value;
     open_svg(out, title, HEIGHT);
     for (size_t i = 0; i < count; i++) {
         const double middle = row * ((double)i + 0.8);
-        const double width = fmax((WIDTH - left - 120) * ratio(bars[i].value, most), 1);
+        const double width = fmax((WIDTH - left - 130) * ratio(bars[i].value, most), 1);
         put_text(out, "end", left - 8, middle + 4, bars[i].label);
         fprintf(out, "<rect class='fill c1' x='%.1f' y='%.1f' width='%.1f' height='20'/>", left,
                 middle - 10, width);

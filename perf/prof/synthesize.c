@@ -15,6 +15,7 @@
 
 #define ORIGIN_NS MTR_SECOND
 #define PERIOD_NS (400 * MTR_US)
+#define DEADLINE_WORK_NS (6 * MTR_MS)
 #define EVENTS_PER_PERIOD 5U
 #define PERIODS_PER_PASS 50U
 #define MIB (UINT64_C(1) << 20)
@@ -59,21 +60,25 @@ static void put_opening(void)
     put_named(MTR_RECORD_THREAD, COLLECTOR, "metro-collector", MTR_ROLE_COLLECTOR);
 }
 
-static void put_period(uint32_t thread, uint64_t period)
+static void put_period(uint32_t thread, uint64_t period, uint64_t wait_period)
 {
     const uint64_t now_ns = ORIGIN_NS + period * PERIOD_NS;
     if (thread == WORKER) {
         put(&MTR_HEAD(MTR_RECORD_RUNNING, mtr_record_head, now_ns), WORKER);
         mtr_memory_record memory = {MTR_HEAD(MTR_RECORD_MEMORY, memory, now_ns),
-                                    (20 << 20) + period % PERIODS_PER_PASS * 40000, 32 * MIB,
-                                    period * 40000, 21 * MIB};
+                                    (20 << 20) + period % PERIODS_PER_PASS * 40000,
+                                    32 * MIB,
+                                    period * 40000,
+                                    21 * MIB,
+                                    0};
         put(&memory.head, 0);
     } else if (thread == COLLECTOR) {
         mtr_quantum_record quantum = {MTR_HEAD(MTR_RECORD_QUANTUM, quantum, now_ns + 50 * MTR_US),
                                       100 * MTR_US, 100 * MTR_US, 10 * MTR_US, 0};
         put(&quantum.head, COLLECTOR);
     }
-    for (uint64_t half = 0; thread == ASSISTER && half < 2; half++) {
+    const bool is_waiting = period - wait_period <= DEADLINE_WORK_NS / PERIOD_NS;
+    for (uint64_t half = 0; thread == ASSISTER && !is_waiting && half < 2; half++) {
         mtr_span_record stall = {MTR_HEAD(MTR_RECORD_STALL, stall, now_ns + half * PERIOD_NS / 2),
                                  MTR_US + (2 * period + half) * 7919 % (19 * MTR_US),
                                  MTR_CAUSE_ASSIST};
@@ -105,7 +110,7 @@ static void put_long_wait(uint64_t start_ns)
                              MTR_CAUSE_NO_MEMORY};
     put(&stall.head, ASSISTER);
     mtr_deadline_record deadline = {MTR_HEAD(MTR_RECORD_DEADLINE, deadline, start_ns), "frame",
-                                    6 * MTR_MS, start_ns + 2 * MTR_MS};
+                                    DEADLINE_WORK_NS, start_ns + 2 * MTR_MS};
     put(&deadline.head, ASSISTER);
 }
 
@@ -122,7 +127,7 @@ int main(int argc, char **argv)
         const uint64_t first = pass * PERIODS_PER_PASS;
         for (uint32_t thread = WORKER; thread <= COLLECTOR; thread++)
             for (uint64_t period = first; period < first + PERIODS_PER_PASS; period++)
-                put_period(thread, period);
+                put_period(thread, period, passes / 2 * PERIODS_PER_PASS);
         put_cycle(ORIGIN_NS + first * PERIOD_NS);
         if (pass == passes / 2)
             put_long_wait(ORIGIN_NS + first * PERIOD_NS);

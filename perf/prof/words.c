@@ -3,7 +3,6 @@
 #include "prof/common.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
 #include <string.h>
 
 const term cause_terms[CAUSE_COUNT] = {
@@ -71,14 +70,19 @@ void make_printable(char *text)
     }
 }
 
+void format_printable(char *text, size_t size, const char *format, va_list arguments)
+{
+    vsnprintf(text, size, format, arguments);
+    make_printable(text);
+}
+
 phrase phrase_of(const char *format, ...)
 {
     phrase result;
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(result.text, sizeof result.text, format, arguments);
+    format_printable(result.text, sizeof result.text, format, arguments);
     va_end(arguments);
-    make_printable(result.text);
     return result;
 }
 
@@ -87,9 +91,8 @@ sentence sentence_of(const char *format, ...)
     sentence result;
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(result.text, sizeof result.text, format, arguments);
+    format_printable(result.text, sizeof result.text, format, arguments);
     va_end(arguments);
-    make_printable(result.text);
     return result;
 }
 

@@ -4,6 +4,9 @@
 
 #include "trace/format.h"
 
+#include <stdarg.h>
+#include <stddef.h>
+
 /* Returned by value, so `.text` lasts to the end of the caller's expression. */
 typedef struct phrase {
     char text[96];
@@ -28,6 +31,8 @@ phrase count_phrase(uint64_t count, const char *noun);
 
 /* Puts '?' for each byte that is not UTF-8, or is of a control or a change of direction. */
 void make_printable(char *text);
+__attribute__((format(printf, 3, 0))) void format_printable(char *text, size_t size,
+                                                            const char *format, va_list arguments);
 
 /* A name from a record, made printable. */
 phrase name_phrase(const char name[MTR_NAME_BYTES]);
