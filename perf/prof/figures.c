@@ -81,7 +81,7 @@ static void draw_histogram(FILE *out, const char *title, const analysis *it, con
     for (size_t bin = 0; bin < BINS; bin++) {
         for (side which = PROGRAM; which < SIDES; which++) {
             const uint64_t count = it->pauses[which].bins[bin];
-            const double from_ns = bin_start_ns(bin) * exp2(0.03 + 0.22 * which);
+            const double from_ns = bin_start_ns(bin) * exp2(0.03 + 0.22 * (double)which);
             if (count)
                 chart_box(&plot, side_styles[which], (point){from_ns, 0},
                           (point){from_ns * exp2(0.22), (double)count},
@@ -186,7 +186,13 @@ static void draw_heap(FILE *out, const char *title, const analysis *it, const ex
     chart_area(&plot, "c1 faint", used.line, used.count);
     chart_line(&plot, "c1", filled.line, filled.count);
     chart_line(&plot, "c0 dashed", trigger.line, trigger.count);
-    chart_line(&plot, "c2", live.line, live.count);
+    /* Only a cycle measures it, so each figure stands until the next. */
+    point steps[2 * SLICES];
+    for (size_t i = 0; i < live.count; i++) {
+        steps[2 * i] = live.line[i];
+        steps[2 * i + 1] = (point){live.line[mtr_min(i + 1, live.count - 1)].x, live.line[i].y};
+    }
+    chart_line(&plot, "c2", steps, 2 * live.count);
     for (size_t i = 0; i < live.count && live.count <= SLICES / 8; i++)
         chart_dot(&plot, "c2", live.line[i], phrase_of("%s live", SIZE(live.line[i].y)).text);
     if (shown_limit(it) > 0)

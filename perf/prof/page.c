@@ -82,7 +82,7 @@ static measures measures_of(const analysis *it)
 {
     const double least = it->worst_window.utilization;
     return (measures){{
-        timed("Longest pause of a thread", it->pauses[PROGRAM].max_ns),
+        timed("Threads' longest pause", it->pauses[PROGRAM].max_ns),
         timed("Collector's run, p99", it->pauses[COLLECTOR].percentile_ns[2]),
         {"Least utilization", least, share_phrase(least)},
         counted("Cycles", it->trace.cycles.count),

@@ -49,9 +49,11 @@ passes_signals() {
     done
 }
 
+# Signals 1 to 28: some higher ones are the C library's own.
 leaves_signals_as_they_were() {
+    local show=(awk '/^Sig[BI]/ { print $1, substr($2, 10) }' /proc/self/status)
     trap '' HUP
-    diff <(grep '^Sig[BI]' /proc/self/status) <(metro-prof run grep '^Sig[BI]' /proc/self/status)
+    diff <("${show[@]}") <(metro-prof run "${show[@]}")
 }
 
 trace_option() {
