@@ -147,6 +147,10 @@ bench_coprocessor() {
     done
 }
 
+bench_profiler() {
+    bash "$here/../prof/bench.sh" || misses=$((misses + 1))
+}
+
 bench_shim() {
     bash "$here/shim/run.sh" || misses=$((misses + 1))
 }
@@ -162,7 +166,7 @@ bench_steps() {
     target "a hundred times the heap makes it less than twice as long" "$(field longest) < 2 * $first"
 }
 
-[ $# -gt 0 ] || set -- trees adversary sleeper utilization metronome coprocessor steps shim
+[ $# -gt 0 ] || set -- trees adversary sleeper utilization metronome coprocessor steps profiler shim
 for name in "$@"; do
     if ! declare -F "bench_$name" >/dev/null; then
         echo "no benchmark is called \"$name\"; there are: $(compgen -A function bench_ | cut -c7- | xargs)" >&2
