@@ -40,7 +40,7 @@ uint64_t mtr_space_pages_to_empty(const mtr_cycle_report *so_far, bool was_trigg
                                   bool thorough);
 uint64_t mtr_space_pages_to_keep(const mtr_cycle_report *so_far, bool thorough);
 
-/* During a cycle: the collector thread's share for now. Also sets the pace of allocation. */
+/* During a cycle: the collector thread's share. Also sets the pace of allocation. */
 double mtr_space_relieve(uint64_t now_ns);
 
 #endif

@@ -101,6 +101,21 @@ bench_utilization() {
     done
 }
 
+bench_quanta() {
+    echo "One core, no privileges, 30 MB live, 50 MB/s, target 0.7: utilization over ten quanta"
+    local quantum_ms window_ms quiet
+    for quantum_ms in 0.05 0.1 1 12.2; do
+        window_ms=$(calculate "10 * $quantum_ms")
+        run $never_collects "${one_core[@]}" $bin/utilization 30 50 4 "$window_ms"
+        quiet=$(field p1)
+        run "heap_limit:128M,prefault:true,quantum:${quantum_ms}ms" "${one_core[@]}" \
+            $bin/utilization 30 50 4 "$window_ms"
+        echo "  $quantum_ms ms: first percentile $(field p1), least $(field least); $quiet with no cycle"
+        target "no more than 0.02 under $(calculate "0.7 * $quiet")" \
+            "$(field cycles) > 0 && $(field p1) >= 0.7 * $quiet - 0.02"
+    done
+}
+
 # The Metronome's settings: 10 ms for the program and 12.2 for the collector, in 2.5 times the live
 # data. A fair scheduler gives no thread 55% of a busy core, so this needs real-time priority.
 bench_metronome() {
@@ -166,7 +181,8 @@ bench_steps() {
     target "a hundred times the heap makes it less than twice as long" "$(field longest) < 2 * $first"
 }
 
-[ $# -gt 0 ] || set -- trees adversary sleeper utilization metronome coprocessor steps profiler shim
+[ $# -gt 0 ] ||
+    set -- trees adversary sleeper utilization quanta metronome coprocessor steps profiler shim
 for name in "$@"; do
     if ! declare -F "bench_$name" >/dev/null; then
         echo "no benchmark is called \"$name\"; there are: $(compgen -A function bench_ | cut -c7- | xargs)" >&2

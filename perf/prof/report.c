@@ -96,6 +96,8 @@ static exit_status check_limits(const request *asked, const analysis *it)
     if (!is_missed && has_limits(asked) && it->trace.dropped)
         return complain("cannot check the limits: %" PRIu64 " events were dropped",
                         it->trace.dropped);
+    if (!is_missed && has_limits(asked) && it->trace.reader.state != MTR_READ_WHOLE)
+        return complain("cannot check the limits: the end of the trace is missing");
     return is_missed ? STATUS_MISSED : STATUS_OK;
 }
 

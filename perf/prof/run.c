@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <glob.h>
+#include <libgen.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -153,6 +154,20 @@ static int trace_program(char *const *argv, const char *pattern, int *status)
     return error;
 }
 
+/* Otherwise the program would run, and every allocation fail. */
+static bool can_write(const char *output)
+{
+    if (access(output, F_OK) == 0)
+        return access(output, W_OK) == 0;
+    char *const copy = strcpy(allocate(strlen(output) + 1, 1), output);
+    const char *const folder = dirname(copy);
+    const bool is_writable = strchr(folder, '%') || access(folder, W_OK | X_OK) == 0;
+    const int error = errno;
+    free(copy);
+    errno = error;
+    return is_writable;
+}
+
 int run_command(int argc, char **argv)
 {
     static const struct option longs[] = {
@@ -165,6 +180,8 @@ int run_command(int argc, char **argv)
     struct stat existing;
     if (!*output || (stat(output, &existing) == 0 && S_ISDIR(existing.st_mode)))
         return complain("-o needs the name of a file, not \"%s\"", output);
+    if (!can_write(output))
+        return complain("cannot write %s: %s", output, strerror(errno));
     char *conf;
     char *pattern;
     if (!name_trace(output, &conf, &pattern))

@@ -38,6 +38,11 @@ static bool is_forked;
 static mtr_bad_free bad_frees[MAX_BAD_FREES];
 static size_t bad_free_count;
 
+static bool is_checked(void)
+{
+    return mtr_start.options && (mtr_start.settings.children || !(is_forked || mtr_start.is_child));
+}
+
 static thread_state quieten(void)
 {
     thread_state state = {.error = errno};
@@ -157,7 +162,7 @@ static int check_locked(mtr_check_kind kind, uintptr_t entered, mtr_hooks hooks,
 
 int mtr_check(mtr_check_kind kind, uintptr_t entered)
 {
-    if (!mtr_start.options || (is_forked && !mtr_start.settings.children))
+    if (!is_checked())
         return 0;
     const thread_state state = quieten();
     const mtr_hooks hooks = mtr_hooks_ask();
@@ -184,7 +189,7 @@ static mtr_bad_free_kind kind_of_bad_free(uintptr_t address)
 
 void mtr_report_bad_free(const void *pointer, const mtr_call *call)
 {
-    if (!mtr_start.options || (is_forked && !mtr_start.settings.children))
+    if (!is_checked())
         return;
     const thread_state state = quieten();
     const uint32_t stack = mtr_capture_whole(call);

@@ -114,7 +114,8 @@ static void prepare_files(const mtr_settings *settings)
     }
 }
 
-/* Tells descendants that the files are taken, and what relative paths start from. */
+/* Tells descendants which process is first, and so has the files, and what relative paths start
+ * from. */
 static void claim_files(char **entry)
 {
     static mtr_line addition;
@@ -170,10 +171,14 @@ void mtr_environment_read(const char *program, char **variables)
         refuse(failure.text);
 
     char **const options = find(variables, OPTIONS_PREFIX);
-    if (options && !mtr_start.settings.first_pid && mtr_settings_name_files(&mtr_start.settings)) {
+    const uint32_t first_pid = mtr_start.settings.first_pid;
+    const bool children = mtr_start.settings.children;
+    if (options && !first_pid && (mtr_settings_name_files(&mtr_start.settings) || !children)) {
         prepare_files(&mtr_start.settings);
         claim_files(options);
     }
-    if (!mtr_start.settings.children)
+    /* The first process keeps the shim for an exec, which makes no child. */
+    mtr_start.is_child = first_pid && first_pid != (uint32_t)getpid();
+    if (!children && mtr_start.is_child)
         stop_preloading(find(variables, PRELOAD_PREFIX));
 }

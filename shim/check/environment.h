@@ -11,6 +11,7 @@ typedef struct mtr_start_state {
     const char *lsan_options; /* LSAN_OPTIONS */
     const char *program;
     mtr_line folder;
+    bool is_child;         /* of the first process, where the options say which that is */
     mtr_settings settings; /* from the two variables */
 } mtr_start_state;
 

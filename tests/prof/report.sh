@@ -57,6 +57,7 @@ cut_short() {
     head -c 100001 made.trace >short
     ends_with 0 "cut short" metro-prof report --json short
     holds '(.complete | not) and .cycles == 10'
+    ends_with 2 "cannot check the limits" metro-prof report --max-pause 1s short
     ends_with 0 "cut short" metro-prof export short
     holds '.traceEvents | length > 2000'
     head -c 16 made.trace >short

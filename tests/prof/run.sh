@@ -32,6 +32,7 @@ passes_the_status() {
     ends_with 126 "Permission denied" metro-prof run /dev/null
     ends_with $((128 + $(kill -l USR2))) "" metro-prof run sh -c 'kill -USR2 $$'
     ends_with 2 "needs a program" metro-prof run -o t
+    ends_with 2 "cannot write absent/t" metro-prof run -o absent/t true
     [ "$(echo 'a  b' | metro-prof run sh -c 'cat && echo "$1"' sh '-o $x')" = $'a  b\n-o $x' ]
 }
 

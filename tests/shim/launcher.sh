@@ -45,7 +45,7 @@ transparent() {
 }
 
 other_preloads() {
-    LD_PRELOAD=$PLUGIN run "$tool" --children no -- printenv LD_PRELOAD
+    LD_PRELOAD=$PLUGIN run "$tool" --children no -- sh -c 'printenv LD_PRELOAD; true'
     same "$(cat out)" "$PLUGIN"
 }
 

@@ -152,6 +152,8 @@ children() {
     run "$tool" --depth 1 --children no -- "$subject" family
     same "$(cat out)" "0 0"
     same "$(grep SUMMARY err)" "$(summary 33 1)"
+    run "$tool" --depth 1 --children no -- env "$subject" family
+    same "$status $(grep SUMMARY err)" "23 $(summary 33 1)"
 }
 
 file_each() {
