@@ -117,7 +117,7 @@ static void print_heap(FILE *out)
     const struct metro_stats stats = heap_stats();
     fprintf(out,
             "\ncollector  %" PRIu64 " cycle%s, %.0f ms in %" PRIu64
-            " quanta, the longest %.3f ms with any preemption\n",
+            " quanta, the longest %.3f ms on a CPU\n",
             stats.cycles, plural(stats.cycles), in_units(stats.collector_ns, MILLISECOND),
             stats.quanta, in_units(stats.longest_quantum_ns, MILLISECOND));
     fprintf(out, "           moved %" PRIu64 " object%s, %.1f MiB\n", stats.moved_objects,

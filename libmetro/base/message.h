@@ -12,8 +12,4 @@ __attribute__((format(printf, 1, 2), cold)) _Noreturn void mtr_die(const char *f
 /* The text of an errno value. Unlike strerror's, it is safe in any thread. */
 const char *mtr_error_text(int error);
 
-/* Cheap enough to stay on in every build. docs/design.md defines each invariant by name. */
-#define MTR_INVARIANT(name, condition) \
-    ((condition) ? (void)0 : mtr_die("invariant %s is broken at %s:%d", #name, __FILE__, __LINE__))
-
 #endif

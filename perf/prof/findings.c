@@ -169,10 +169,12 @@ static void advise_on_schedule(const analysis *it, sentences *advice)
             "The %s schedule ties pauses to allocation, so a burst can take a whole "
             "window. To bound them in time, use schedule:time.",
             schedule_name(config->schedule));
-    /* An interrupt spoils one window, but a share that was raised spoils many in a row. */
+    /* An interrupt lengthens one quantum, but a share that was raised spoils many windows. */
     if (config->schedule == METRO_SCHEDULE_TIME && !config->stress && !time_short_of_memory(it) &&
         it->trace.breaches > 10 &&
-        least_utilization(it, COLLECTOR, 10 * config->window_ns) < it->target)
+        least_utilization(it, COLLECTOR, 10 * config->window_ns) +
+                (double)runs->max_ns / (double)(10 * config->window_ns + 1) <
+            it->target)
         SAY(advice,
             "%" PRIu64 " quanta left a window short of the target: the collector takes more time "
             "when memory would not last. Raise heap_limit, as far as metro-prof plan says.",
