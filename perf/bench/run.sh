@@ -170,6 +170,10 @@ bench_shim() {
     bash "$here/shim/run.sh" || misses=$((misses + 1))
 }
 
+bench_live() {
+    bash "$here/shim/live.sh" || misses=$((misses + 1))
+}
+
 bench_steps() {
     echo "The longest step, us"
     local live first
@@ -182,7 +186,7 @@ bench_steps() {
 }
 
 [ $# -gt 0 ] ||
-    set -- trees adversary sleeper utilization quanta metronome coprocessor steps profiler shim
+    set -- trees adversary sleeper utilization quanta metronome coprocessor steps profiler shim live
 for name in "$@"; do
     if ! declare -F "bench_$name" >/dev/null; then
         echo "no benchmark is called \"$name\"; there are: $(compgen -A function bench_ | cut -c7- | xargs)" >&2
