@@ -66,9 +66,6 @@ METRO_OPTIONAL([HAVE_SDT], [$have_sdt], [the USDT probes: they need sys/sdt.h])
 AC_CHECK_HEADER([jansson.h], [AC_CHECK_LIB([jansson], [json_sprintf], [have_jansson=yes])])
 METRO_OPTIONAL([HAVE_JANSSON], [$have_jansson], [metro-prof: it needs jansson 2.11 or later])
 
-AC_CHECK_HEADER([gc.h], [AC_CHECK_LIB([gc], [GC_malloc], [have_boehm=yes])])
-METRO_OPTIONAL([HAVE_BOEHM], [$have_boehm], [the comparison with Boehm: it needs libgc])
-
 AC_CHECK_HEADER([jemalloc/jemalloc.h], [AC_CHECK_LIB([jemalloc], [mallocx], [have_jemalloc=yes])])
 
 shim_lacks=

@@ -1,5 +1,8 @@
 #include "measure.h"
 
+#include <dlfcn.h>
+#include <inttypes.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -28,6 +31,28 @@ double peak_resident_mib(void)
     struct rusage usage;
     getrusage(RUSAGE_SELF, &usage);
     return (double)usage.ru_maxrss / 1024;
+}
+
+static double cpu_seconds(void)
+{
+    struct timespec used;
+    clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &used);
+    return (double)used.tv_sec + (double)used.tv_nsec / 1e9;
+}
+
+stopwatch stopwatch_start(void)
+{
+    return (stopwatch){now_ns(), cpu_seconds()};
+}
+
+void report_run(stopwatch watch, uint64_t check)
+{
+    const stopwatch end = stopwatch_start();
+    Dl_info place;
+    const bool is_shared = dladdr(dlsym(RTLD_DEFAULT, "malloc"), &place);
+    printf("seconds=%.4f cpu=%.4f resident=%.1f check=%" PRIx64 " malloc=%s\n",
+           (double)(end.start_ns - watch.start_ns) / 1e9, end.cpu_seconds - watch.cpu_seconds,
+           peak_resident_mib(), check, is_shared ? basename(place.dli_fname) : "static");
 }
 
 double argument(int argc, char **argv, int index, double fallback)
@@ -82,10 +107,15 @@ static int compare(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
+void sort_numbers(double *values, size_t count)
+{
+    qsort(values, count, sizeof *values, compare);
+}
+
 /* Frees the values. */
 static double quantile(double *values, size_t count, double share)
 {
-    qsort(values, count, sizeof *values, compare);
+    sort_numbers(values, count);
     const double value = values[count ? (size_t)(share * (double)(count - 1)) : 0];
     free(values);
     return value;

@@ -9,6 +9,18 @@ uint64_t now_ns(void);
 uint64_t next_random(uint64_t *state);
 double peak_resident_mib(void);
 
+void sort_numbers(double *values, size_t count);
+
+typedef struct stopwatch {
+    uint64_t start_ns;
+    double cpu_seconds;
+} stopwatch;
+
+stopwatch stopwatch_start(void);
+
+/* Ends the line with the time and memory used, `check`, and the library that has malloc. */
+void report_run(stopwatch watch, uint64_t check);
+
 /* Argument `index` as a number, or `fallback` if there is none. */
 double argument(int argc, char **argv, int index, double fallback);
 

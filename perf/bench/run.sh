@@ -39,22 +39,6 @@ target() {
     fi
 }
 
-bench_trees() {
-    echo "binary-trees, depth 20, 250 MiB: seconds, of five runs each"
-    local metro=() boehm=() nodes
-    for _ in 1 2 3 4 5; do
-        run schedule:concurrent $bin/binary_trees 20 250
-        metro+=("$(field seconds)")
-        nodes=$(field nodes)
-        run "" $bin/binary_trees_boehm 20 250
-        boehm+=("$(field seconds)")
-        [ "$nodes" = "$(field nodes)" ]
-    done
-    echo "  Metro, concurrent: median $(median "${metro[@]}") of ${metro[*]}"
-    echo "  Boehm:             median $(median "${boehm[@]}") of ${boehm[*]}"
-    target "faster than Boehm" "$(median "${metro[@]}") < $(median "${boehm[@]}")"
-}
-
 bench_adversary() {
     echo "The fragmentation adversary, 64 MiB of each size, in heap_limit:128M"
     local schedule
@@ -185,16 +169,37 @@ bench_steps() {
     target "a hundred times the heap makes it less than twice as long" "$(field longest) < 2 * $first"
 }
 
+mapfile -t comparisons < <(bash "$here/compare/run.sh" --list)
+
+bench_compare() {
+    compare "${comparisons[@]}" table
+}
+
+compare() {
+    local status=0
+    bash "$here/compare/run.sh" "$@" || status=$?
+    [ "$status" -ne 2 ] || exit 2
+    [ "$status" -eq 0 ] || misses=$((misses + 1))
+}
+
 [ $# -gt 0 ] ||
-    set -- trees adversary sleeper utilization quanta metronome coprocessor steps profiler shim live
+    set -- compare adversary sleeper utilization quanta metronome coprocessor steps profiler shim live
+pieces=()
+others=()
 for name in "$@"; do
-    if ! declare -F "bench_$name" >/dev/null; then
-        echo "no benchmark is called \"$name\"; there are: $(compgen -A function bench_ | cut -c7- | xargs)" >&2
+    if declare -F "bench_$name" >/dev/null; then
+        others+=("$name")
+    elif [[ " ${comparisons[*]} table " == *" ${name%%/*} "* ]]; then
+        pieces+=("$name")
+    else
+        echo "no benchmark is called \"$name\"; there are:" \
+            "$(compgen -A function bench_ | cut -c7- | xargs) ${comparisons[*]} table" >&2
         exit 2
     fi
 done
-for name in "$@"; do
+[ ${#pieces[@]} -eq 0 ] || compare "${pieces[@]}"
+for name in "${others[@]}"; do
     "bench_$name"
 done
-echo "$misses targets missed"
+[ "$misses" -eq 0 ] || echo "A target was missed, or a benchmark failed"
 [ "$misses" -eq 0 ]

@@ -117,15 +117,15 @@ static void report(const timings *steps)
     double total_ns = 0;
     for (size_t i = 0; i < steps->count; i++)
         total_ns += steps->least_ns[i];
-    printf(
-        "steps=%zu mean=%.2f longest=%.1f roots=%.1f mark=%.1f sweep=%.1f move=%.1f release=%.1f\n",
-        steps->count, total_ns / 1e3 / (double)steps->count,
-        longest_us(steps, MTR_STAGE_IDLE, MTR_STAGE_RELEASE),
-        longest_us(steps, MTR_STAGE_IDLE, MTR_STAGE_ROOTS),
-        longest_us(steps, MTR_STAGE_TRACE, MTR_STAGE_CONFIRM),
-        longest_us(steps, MTR_STAGE_MARKED, MTR_STAGE_SWEEP),
-        longest_us(steps, MTR_STAGE_CHOOSE, MTR_STAGE_SETTLE),
-        longest_us(steps, MTR_STAGE_RELEASE, MTR_STAGE_RELEASE));
+    printf("steps=%zu total=%.0f mean=%.2f longest=%.1f roots=%.1f mark=%.1f sweep=%.1f move=%.1f "
+           "release=%.1f\n",
+           steps->count, total_ns / 1e3, total_ns / 1e3 / (double)steps->count,
+           longest_us(steps, MTR_STAGE_IDLE, MTR_STAGE_RELEASE),
+           longest_us(steps, MTR_STAGE_IDLE, MTR_STAGE_ROOTS),
+           longest_us(steps, MTR_STAGE_TRACE, MTR_STAGE_CONFIRM),
+           longest_us(steps, MTR_STAGE_MARKED, MTR_STAGE_SWEEP),
+           longest_us(steps, MTR_STAGE_CHOOSE, MTR_STAGE_SETTLE),
+           longest_us(steps, MTR_STAGE_RELEASE, MTR_STAGE_RELEASE));
 }
 
 int main(int argc, char **argv)

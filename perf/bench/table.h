@@ -22,4 +22,6 @@ lists *make_table(double live_bytes);
 /* Makes a list. One in eight replaces one in the table, and the rest are garbage at once. */
 void churn_once(lists *table, uint64_t *seed);
 
+void release_table(lists *table);
+
 #endif
