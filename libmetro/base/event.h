@@ -20,4 +20,8 @@ void mtr_event_wait(mtr_event *event, uint32_t seen, uint64_t deadline_ns);
 /* Makes a system call only if someone sleeps. */
 void mtr_event_raise(mtr_event *event);
 
+/* Makes the calling thread's timed waits end on time. Unless `run_ns` is 0, also asks that it may
+ * take a busy core at once, for runs of about that length. */
+void mtr_ask_for_prompt_wake_ups(uint64_t run_ns);
+
 #endif

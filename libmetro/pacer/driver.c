@@ -10,43 +10,16 @@
 #include <pthread.h>
 #include <sched.h>
 #include <signal.h>
-#include <sys/prctl.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 #define STACK_BYTES ((size_t)256 << 10)
 
-/* The least that the kernel takes, and under its default for an ordinary thread. */
-#define LEAST_SLICE_NS (100 * MTR_US)
-#define MOST_SLICE_NS (500 * MTR_US)
-
 static pthread_t collector;
-
-/* From Linux 6.12, a thread that asks for a short time slice preempts others when it wakes. It
- * needs no privilege, and older kernels ignore it. */
-static void ask_for_prompt_wake_ups(void)
-{
-    prctl(PR_SET_TIMERSLACK, 1UL);
-    struct {
-        uint32_t size, policy;
-        uint64_t flags;
-        int32_t nice;
-        uint32_t priority;
-        uint64_t runtime_ns, deadline_ns, period_ns;
-    } attributes = {0};
-    if (mtr_pacer.config.collector_priority ||
-        mtr_pacer.config.schedule == METRO_SCHEDULE_CONCURRENT ||
-        syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) != 0 ||
-        attributes.policy != SCHED_OTHER)
-        return;
-    attributes.runtime_ns =
-        mtr_min(mtr_max(2 * mtr_pacer.config.quantum, LEAST_SLICE_NS), MOST_SLICE_NS);
-    syscall(SYS_sched_setattr, 0, &attributes, 0);
-}
 
 static void *collect(void *unused)
 {
-    ask_for_prompt_wake_ups();
+    const bool preempts = !mtr_pacer.config.collector_priority &&
+                          mtr_pacer.config.schedule != METRO_SCHEDULE_CONCURRENT;
+    mtr_ask_for_prompt_wake_ups(preempts ? mtr_pacer.config.quantum : 0);
     mtr_tracing_collector_thread();
     for (;;) {
         const uint32_t seen = mtr_event_count(&mtr_pacer.wake);

@@ -51,6 +51,7 @@ typedef enum mtr_trace_cause {
     MTR_CAUSE_LARGE_OBJECT,
     MTR_CAUSE_COLLECT,    /* the thread asked for this one */
     MTR_CAUSE_SPARE_TIME, /* and this */
+    MTR_CAUSE_LEAK_CHECK,
     MTR_CAUSES,
 } mtr_trace_cause;
 
@@ -118,6 +119,7 @@ typedef struct mtr_config_record {
     uint64_t lock;
     uint64_t stress;
     uint64_t realtime_reserve;
+    uint64_t leak_check_pause_ns; /* 0 unless the trace is of metro-leaks */
 } mtr_config_record;
 
 typedef struct mtr_quantum_record {

@@ -73,7 +73,7 @@ uint16_t mtr_current_cpu(void)
     return cpu < 0 ? MTR_UNKNOWN_CPU : (uint16_t)cpu;
 }
 
-void mtr_ring_put(mtr_ring *ring, mtr_record_head *head)
+void mtr_ring_put_as_is(mtr_ring *ring, const mtr_record_head *head)
 {
     if (!ring) {
         mtr_add(&mtr_ringless_drops, 1);
@@ -86,12 +86,17 @@ void mtr_ring_put(mtr_ring *ring, mtr_record_head *head)
         mtr_write(&ring->dropped, mtr_read(&ring->dropped) + 1);
         return;
     }
-    head->thread = atomic_load_explicit(&ring->thread, memory_order_relaxed);
-    head->cpu = mtr_current_cpu();
     for (size_t i = 0; i < head->words; i++)
         memcpy(&ring->words[(put + i) % MTR_RING_WORDS], (const char *)head + 8 * i, 8);
     /* Pairs with the consumer's acquire, so that it sees whole records only. */
     atomic_store_explicit(&ring->put_words, put + head->words, memory_order_release);
+}
+
+void mtr_ring_put(mtr_ring *ring, mtr_record_head *head)
+{
+    head->thread = ring ? atomic_load_explicit(&ring->thread, memory_order_relaxed) : 0;
+    head->cpu = mtr_current_cpu();
+    mtr_ring_put_as_is(ring, head);
 }
 
 bool mtr_ring_note_running(mtr_ring *ring)

@@ -55,6 +55,9 @@ void mtr_ring_touch(mtr_ring *ring);
 /* Fills in the thread and the CPU, and appends the record that `head` begins. */
 void mtr_ring_put(mtr_ring *ring, mtr_record_head *head);
 
+/* For a record about another thread, or another CPU. */
+void mtr_ring_put_as_is(mtr_ring *ring, const mtr_record_head *head);
+
 /* Records where the thread runs, if it has moved, or has not said so since the last pass.
  * Returns whether it did. */
 bool mtr_ring_note_running(mtr_ring *ring);

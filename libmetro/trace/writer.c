@@ -37,6 +37,7 @@ _Atomic bool mtr_trace_is_on;
 static struct {
     pthread_t thread;
     pid_t process;
+    _Atomic uint32_t thread_id;
     int file;
     struct stat identity;
     bool is_continued;
@@ -189,6 +190,7 @@ static void *write_trace(void *unused)
     /* A batch thread does not preempt another when it wakes. */
     pthread_setschedparam(pthread_self(), SCHED_BATCH, &(struct sched_param){0});
     pthread_setname_np(pthread_self(), "metro-trace");
+    atomic_store(&writer.thread_id, (uint32_t)gettid());
     writer.has_own_table = take_own_table();
     begin_file();
     const uint32_t seen = mtr_event_count(&writer.stop);
@@ -204,6 +206,9 @@ static void *write_trace(void *unused)
     flush();
     if (file_is_ours())
         syscall(SYS_close, writer.file);
+    /* Even after a failure, the thread lasts for as long as the trace is on. */
+    while (!atomic_load(&writer.is_stopping))
+        mtr_event_wait(&writer.stop, seen, MTR_NEVER);
     return unused;
 }
 
@@ -262,6 +267,11 @@ int mtr_trace_start(const char *pattern, const mtr_record_head *first)
         return mtr_fail(error, "trace: cannot start its thread: %s", mtr_error_text(error));
     atomic_store(&mtr_trace_is_on, true);
     return 0;
+}
+
+uint32_t mtr_trace_thread_id(void)
+{
+    return atomic_load(&mtr_trace_is_on) ? atomic_load(&writer.thread_id) : 0;
 }
 
 /* The process id is for a child that ran no fork handler. */

@@ -17,6 +17,9 @@ static inline bool mtr_is_tracing(void)
  * Returns 0, or -1 with errno and a message. A full disk gets a message, but is no failure. */
 int mtr_trace_start(const char *pattern, const mtr_record_head *first);
 
+/* The kernel's id of the writer, or 0 if there is none. */
+uint32_t mtr_trace_thread_id(void);
+
 /* Writes what is left, and ends the file. The process's exit does this too. */
 void mtr_trace_stop(void);
 

@@ -13,6 +13,10 @@ sentence describe_options(const analysis *it)
     const mtr_config_record *const config = &it->trace.config;
     if (!config->head.type)
         return sentence_of("the options are not in the trace");
+    if (config->leak_check_pause_ns)
+        return sentence_of("leak checks, utilization %s of %s, quantum %s, pause %s",
+                           SHARE(it->target), TIME(config->window_ns), TIME(config->quantum_ns),
+                           TIME(config->leak_check_pause_ns));
     return sentence_of(
         "schedule %s, utilization %s of %s, quantum %s, pressure %s, %s%s%s",
         schedule_name(config->schedule), SHARE(it->target), TIME(config->window_ns),
@@ -201,6 +205,22 @@ static void advise_on_program(const analysis *it, sentences *advice)
             TIME(it->causes[MTR_CAUSE_LARGE_OBJECT].max_ns));
 }
 
+static void advise_on_leak_checks(const analysis *it, sentences *advice)
+{
+    const uint64_t longest_ns = it->causes[MTR_CAUSE_LEAK_CHECK].max_ns;
+    if (longest_ns > it->trace.config.leak_check_pause_ns)
+        SAY(advice,
+            "A thread was stopped for %s, which is longer than the pause option. That option does "
+            "not bound a fork snapshot, nor a wait for a busy CPU. The report says which method "
+            "was used.",
+            TIME(longest_ns));
+    if (it->causes[CAUSE_QUANTUM].count > it->pauses[COLLECTOR].count / 10)
+        SAY(advice,
+            "Program threads lost %s to the checks on their core. A higher utilization takes less "
+            "of each window, and makes a check last longer.",
+            TIME(it->causes[CAUSE_QUANTUM].total_ns));
+}
+
 static const char *remedy_for(unsigned cause)
 {
     switch (cause) {
@@ -244,7 +264,10 @@ sentences advise(const analysis *it)
     advise_on_deadlines(it, &advice);
     advise_on_memory(it, &advice);
     advise_on_program(it, &advice);
-    advise_on_schedule(it, &advice);
+    if (it->trace.config.leak_check_pause_ns)
+        advise_on_leak_checks(it, &advice);
+    else
+        advise_on_schedule(it, &advice);
     if (!it->trace.cycles.count)
         SAY(&advice, "No cycle finished, so this run says little about the collector.");
     if (!advice.count)

@@ -217,6 +217,8 @@ static void print_plan(const plan *made, const fit *fitted)
 
 static exit_status answer_question(const question *asked, const recording *trace)
 {
+    if (trace && trace->config.leak_check_pause_ns)
+        return complain("this is a trace of metro-leaks, which has no heap to plan");
     if (trace && !trace->cycles.count && !asked->declared.max_live)
         return complain("no cycle finished in this trace, so its live data is not known; trace a "
                         "longer run, or give --max-live");

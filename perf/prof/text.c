@@ -137,6 +137,10 @@ static void print_time(FILE *out, const analysis *it)
 
 static void print_space(FILE *out, const analysis *it)
 {
+    if (it->trace.config.leak_check_pause_ns) {
+        fprintf(out, "\nSpace\n  At most %s could be reached.\n", SIZE(it->peak_live_bytes));
+        return;
+    }
     fprintf(out, "\nSpace\n  At most %s in use and %s resident", SIZE(it->peak_used_bytes),
             SIZE(it->peak_resident_bytes));
     if (it->peak_live_bytes)
@@ -165,7 +169,7 @@ void print_report(FILE *out, const analysis *it)
     print_sentences(out, "Worst moments", describe_moments(it));
     print_time(out, it);
     print_space(out, it);
-    if (it->trace.cycles.count) {
+    if (it->trace.cycles.count && !it->trace.config.leak_check_pause_ns) {
         fprintf(out, "  Fragmentation at its worst, beside %s live:\n",
                 SIZE(it->most_wasteful.live_bytes));
         for (size_t kind = 0; kind < MTR_WASTES; kind++)

@@ -13,6 +13,7 @@ const term cause_terms[CAUSE_COUNT] = {
     [MTR_CAUSE_LARGE_OBJECT] = {"large_object", "preparing a large object"},
     [MTR_CAUSE_COLLECT] = {"collect", "in metro_collect"},
     [MTR_CAUSE_SPARE_TIME] = {"spare_time", "in metro_collect_until"},
+    [MTR_CAUSE_LEAK_CHECK] = {"leak_check", "stopped for a leak check"},
     [CAUSE_UNKNOWN] = {"unknown", "a cause newer than this tool"},
     [CAUSE_QUANTUM] = {"quantum", "the collector on its core"},
     [CAUSE_MACHINE] = {"machine", "the machine"},
