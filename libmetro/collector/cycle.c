@@ -7,7 +7,11 @@
  *             root, where Old guards it. Scan the roots.
  *   TRACE     Trace, and repoint each handle that leads to a moved object.
  *   CONFIRM   Handshake, for a barrier may be half done, or a borrow that began under New may yet
- *             hold what it peeked. If that leaves any grey, trace again.
+ *             hold what it peeked. If that leaves any grey, trace again. Then close the weak
+ *             references: see mutator/weak.h.
+ *   CLEAR     Empty the weak references whose targets are white, and find the finalizers of such.
+ *   REVIVE    Handshake, so that no weak read is still deciding. Trace from those finalizers.
+ *   CLEAR_REVIVED, ENQUEUE   The same for the references that this found; then queue.
  *   MARKED    Handshake: all barriers off, so that nobody reads the bitmaps or an old copy.
  *   SWEEP     Spans that the last cycle emptied have no marks, and so become free.
  *   CHOOSE, FLAG, SPARE_HELD, COPY   Defragment, a batch at a time: see move.c.
@@ -18,7 +22,9 @@
 #include "collector/cycle.h"
 
 #include "collector/compaction.h"
+#include "collector/references.h"
 #include "heap/pages.h"
+#include "mutator/weak.h"
 
 #include <string.h>
 
@@ -28,7 +34,8 @@
 static struct {
     mtr_stage stage;
     bool in_handshake;
-    uint32_t follow; /* MTR_FOLLOW from when an object moves until its handles are repointed */
+    bool has_confirmed; /* no operation that began under New is left */
+    uint32_t follow;    /* MTR_FOLLOW from when an object moves until its handles are repointed */
     uint64_t pages_to_keep;
     mtr_cycle_policy policy;
     mtr_cycle_report report;
@@ -37,6 +44,7 @@ static struct {
 void mtr_cycle_reset(void)
 {
     memset(&cycle, 0, sizeof cycle);
+    mtr_sweep_reset();
 }
 
 mtr_stage mtr_cycle_stage(void)
@@ -71,6 +79,8 @@ void mtr_cycle_start(mtr_cycle_policy policy)
 {
     cycle.policy = policy;
     cycle.report = (mtr_cycle_report){0};
+    cycle.has_confirmed = false;
+    mtr_weak_open();
     mtr_write(&mtr_heap.black_epoch, mtr_epoch_of(mtr_phase()) + 1);
     if (MTR_RULE(BARRIERS_HANDSHAKE))
         enter_after_handshake(MTR_STAGE_BARRIERS, MTR_SHADE_OLD | MTR_SHADE_NEW, true);
@@ -78,12 +88,23 @@ void mtr_cycle_start(mtr_cycle_policy policy)
         enter_black();
 }
 
+static void finish_tracing(void)
+{
+    /* Closing now leaves weak reads no handshake's worth of time in which to prolong marking. */
+    if (MTR_RULE(CLOSE_EARLY) && (cycle.has_confirmed || !MTR_RULE(CLOSE_AFTER_CONFIRM)))
+        mtr_weak_close();
+    enter_after_handshake(MTR_STAGE_CONFIRM, MTR_SHADE_OLD, MTR_RULE(CONFIRM_HANDSHAKE));
+}
+
 static void confirm_marking(void)
 {
-    if (mtr_mark_has_grey() && MTR_RULE(RETRACE)) {
-        cycle.stage = MTR_STAGE_TRACE;
-        return;
-    }
+    cycle.has_confirmed = true;
+    const bool is_over = !mtr_mark_has_grey() && mtr_weak_close();
+    cycle.stage = is_over || !MTR_RULE(RETRACE) ? MTR_STAGE_CLEAR : MTR_STAGE_TRACE;
+}
+
+static void finish_marking(void)
+{
     cycle.report.marked = mtr_mark_result();
     cycle.follow = 0;
     enter_after_handshake(MTR_STAGE_MARKED, 0, MTR_RULE(MARKED_HANDSHAKE));
@@ -145,10 +166,30 @@ static void work(int64_t budget)
         break;
     case MTR_STAGE_TRACE:
         if (mtr_mark_trace(budget))
-            enter_after_handshake(MTR_STAGE_CONFIRM, MTR_SHADE_OLD, MTR_RULE(CONFIRM_HANDSHAKE));
+            finish_tracing();
         break;
     case MTR_STAGE_CONFIRM:
         confirm_marking();
+        break;
+    case MTR_STAGE_CLEAR:
+        if (!mtr_references_clear(budget))
+            break;
+        if (mtr_references_any_doomed())
+            enter_after_handshake(MTR_STAGE_REVIVE, MTR_SHADE_OLD, MTR_RULE(REVIVE_HANDSHAKE));
+        else
+            finish_marking();
+        break;
+    case MTR_STAGE_REVIVE:
+        if (mtr_mark_trace(budget))
+            cycle.stage = MTR_STAGE_CLEAR_REVIVED;
+        break;
+    case MTR_STAGE_CLEAR_REVIVED:
+        if (!MTR_RULE(CLEAR_REVIVED) || mtr_references_clear(budget))
+            cycle.stage = MTR_STAGE_ENQUEUE;
+        break;
+    case MTR_STAGE_ENQUEUE:
+        if (mtr_references_enqueue(budget))
+            finish_marking();
         break;
     case MTR_STAGE_MARKED:
         start_sweeping();

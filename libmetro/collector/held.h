@@ -1,4 +1,4 @@
-/* A walk over the pointers that threads hold, in slices, while those threads run.
+/* A walk over the pointers that threads, fibers and pins hold, in slices, while the program runs.
  *
  * It finds each pointer that stays in its slot from the start of the walk. Any other pointer has
  * been through mtr_barrier_hold or mtr_barrier_get since, or is newly allocated. */
@@ -8,9 +8,11 @@
 #include "mutator/thread.h"
 
 typedef struct mtr_held_walk {
-    const mtr_thread *thread;
+    const mtr_thread *thread; /* the threads' own stacks come first */
+    const mtr_stack *fiber;   /* then the fibers' */
+    uint32_t pin_span;        /* then the pins, from this span on */
     size_t position;
-    size_t end;    /* the thread's top at its lowest, so a growing scope cannot prolong the walk */
+    size_t end;    /* the stack's top at its lowest, so a growing scope cannot prolong the walk */
     uint64_t cost; /* units of work so far */
 } mtr_held_walk;
 

@@ -5,6 +5,7 @@
 #include "collector/mark.h"
 
 #include "collector/held.h"
+#include "collector/references.h"
 #include "heap/object.h"
 #include "mutator/root.h"
 
@@ -17,6 +18,7 @@
 
 #define NEAR_BYTES 128U
 #define GREY_SPAN_COST 16
+#define REFERENCE_COST 8
 
 /* An object of up to QUEUED_BYTES, with its block size; or any, with IN_SLICES and the
  * offset to go on from. */
@@ -50,6 +52,7 @@ void mtr_mark_start(void)
     marker.totals = (mtr_mark_totals){0};
     marker.root_span = marker.root_index = 0;
     mtr_held_start(&marker.scopes);
+    mtr_references_reset();
 }
 
 mtr_mark_totals mtr_mark_result(void)
@@ -128,6 +131,13 @@ static void visit_with_care(metro_handle *handle, uintptr_t address)
     mark(mtr_is_moving(block.span) ? repoint(handle, block, address) : block);
 }
 
+static void visit_extra(metro_handle *handle)
+{
+    const uintptr_t address = handle ? metro_load_(handle) : 0;
+    if (mtr_in_heap(address))
+        visit_with_care(handle, address);
+}
+
 HOT void visit(tracer *it, metro_handle *handle)
 {
     const uintptr_t address = metro_load_(handle);
@@ -164,37 +174,54 @@ HOT size_t scan_handles(tracer *it, char *object, size_t from, size_t to)
     return count;
 }
 
-/* No object is flagged as copying while marking runs, and no forwarded one is ever marked. */
-static inline uintptr_t read_header(char *object, size_t block_size)
+/* Any object that is hashed or large may be a reference, or the key of one. */
+static __attribute__((noinline)) void notice(char *object, const metro_type *type)
 {
-    const uintptr_t header =
-        atomic_load_explicit(mtr_header_of(object, block_size), memory_order_relaxed);
-    if (!header || header % _Alignof(metro_type))
+    visit_extra(mtr_references_notice(mtr_block_at((uintptr_t)object), type));
+}
+
+/* No object is flagged as copying while marking runs, and no forwarded one is ever marked. */
+static __attribute__((noinline)) uintptr_t unhash(char *object, size_t block_size)
+{
+    const uintptr_t header = atomic_load(mtr_header_of(object, block_size));
+    if (header % _Alignof(metro_type) != MTR_HASHED)
         mtr_report_dangling((uintptr_t)object);
+    return mtr_plain_header(header);
+}
+
+/* Returns the plain header, and adds what that cost to *work. */
+HOT uintptr_t read_header(tracer *it, char *object, size_t block_size, bool is_first_read,
+                          size_t *work)
+{
+    uintptr_t header =
+        atomic_load_explicit(mtr_header_of(object, block_size), memory_order_relaxed);
+    if (METRO_RARELY_(!header || header % _Alignof(metro_type))) {
+        header = unhash(object, block_size);
+        if (is_first_read) {
+            marker.depth = it->depth;
+            notice(object, mtr_header_type(header));
+            it->depth = marker.depth;
+            *work += REFERENCE_COST;
+        }
+    }
     return header;
 }
 
-static inline size_t field_end(const metro_field *field, size_t object_size)
-{
-    return field->count == METRO_FLEXIBLE ? object_size
-                                          : field->offset + field->count * sizeof(metro_handle);
-}
-
-/* Each scan returns the number of handles that it read. */
+/* Each scan returns its cost: mostly, the number of handles that it read. */
 HOT size_t scan_whole(tracer *it, char *object, size_t block_size)
 {
-    const uintptr_t header = read_header(object, block_size);
+    size_t handles = 0;
+    const uintptr_t header = read_header(it, object, block_size, true, &handles);
     const metro_type *const type = mtr_header_type(header);
     const metro_field *const fields = type->fields;
     marker.totals.slack_bytes += mtr_header_slack(header, block_size);
-    size_t handles = 0;
     for (const metro_field *field = fields + type->field_count; field != fields;) {
         if ((--field)->count == 1) {
             visit(it, (metro_handle *)(void *)(object + field->offset));
             handles++;
         } else {
             handles += scan_handles(it, object, field->offset,
-                                    field_end(field, block_size - sizeof header));
+                                    mtr_field_end(field, block_size - sizeof header));
         }
     }
     return handles;
@@ -203,7 +230,11 @@ HOT size_t scan_whole(tracer *it, char *object, size_t block_size)
 HOT size_t scan_slice(tracer *it, char *object, size_t from)
 {
     const mtr_span *const span = mtr_block_at((uintptr_t)object).span;
-    const uintptr_t header = span->large_type ? 0 : read_header(object, span->block_size);
+    size_t handles = 0;
+    const uintptr_t header =
+        span->large_type ? 0 : read_header(it, object, span->block_size, !from, &handles);
+    if (!header && !from)
+        notice(object, span->large_type);
     const metro_type *const type = header ? mtr_header_type(header) : span->large_type;
     const size_t slack = header ? mtr_header_slack(header, span->block_size) : span->large_slack;
     const size_t size = span->block_size - slack - (header ? sizeof header : 0);
@@ -213,15 +244,14 @@ HOT size_t scan_slice(tracer *it, char *object, size_t from)
     /* The rest goes under this slice's children, so that they do not pile up. */
     size_t rest = SIZE_MAX;
     for (size_t i = 0; i < type->field_count; i++)
-        if (field_end(&type->fields[i], size) > to)
+        if (mtr_field_end(&type->fields[i], size) > to)
             rest = mtr_min(rest, mtr_max(type->fields[i].offset, to));
     if (rest != SIZE_MAX)
         marker.stack[it->depth++] = (entry){object, IN_SLICES | rest};
 
-    size_t handles = 0;
     for (size_t i = 0; i < type->field_count; i++)
         handles += scan_handles(it, object, mtr_max(type->fields[i].offset, from),
-                                mtr_min(field_end(&type->fields[i], size), to));
+                                mtr_min(mtr_field_end(&type->fields[i], size), to));
     return handles;
 }
 
@@ -287,10 +317,24 @@ static int64_t drain_stack(int64_t budget)
     return left;
 }
 
+/* Visits what `next` gives while there is room for it. False if it gave nothing. */
+static bool mark_each(metro_handle *(*next)(void), int64_t *budget)
+{
+    metro_handle *handle = next();
+    if (!handle)
+        return false;
+    do {
+        visit_extra(handle);
+        *budget -= REFERENCE_COST;
+    } while (*budget > 0 && marker.depth < QUEUE_ENTRIES && (handle = next()));
+    return true;
+}
+
 bool mtr_mark_trace(int64_t budget)
 {
     while ((budget = drain_stack(budget)) > 0)
-        if (!mark_grey_span(&budget))
+        if (!mark_grey_span(&budget) && !mark_each(mtr_references_next_value, &budget) &&
+            !mark_each(mtr_references_next_doomed, &budget))
             return true;
     return false;
 }
@@ -319,6 +363,8 @@ bool mtr_mark_roots(int64_t budget)
         mtr_mark_trace(budget);
         return false;
     }
+    if (!marker.root_span)
+        visit_extra(&mtr_heap.finalizer_queue);
     if (!marker.root_index)
         marker.root_span = mtr_bitset_next(&mtr_heap.root_spans, marker.root_span + 1);
     if (marker.root_span == MTR_BITSET_NONE)

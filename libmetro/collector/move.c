@@ -95,10 +95,15 @@ bool mtr_move_choose(int64_t budget)
 bool mtr_move_flag(int64_t budget)
 {
     for (; mover.at.span && budget > 0; budget -= 2) {
-        /* A thread writes only a header that is flagged, so this needs no atomic update. */
+        /* A thread may be hashing it. */
         _Atomic uintptr_t *const header = mtr_header(mover.at);
-        const uintptr_t type = atomic_load_explicit(header, memory_order_relaxed);
-        atomic_store_explicit(header, type | MTR_COPYING, memory_order_relaxed);
+        if (MTR_RULE(FLAG_ATOMICALLY)) {
+            atomic_fetch_or_explicit(header, MTR_COPYING, memory_order_relaxed);
+        } else {
+            const uintptr_t before = atomic_load(header);
+            MTR_RACE_POINT(HEADER_READ);
+            atomic_store(header, before | MTR_COPYING);
+        }
         go_to_next_object();
     }
     return !mover.at.span;

@@ -6,6 +6,7 @@
 #include "collector/compaction.h"
 #include "heap/object.h"
 #include "heap/pages.h"
+#include "mutator/pin.h"
 
 #include <string.h>
 
@@ -23,9 +24,14 @@ static struct {
     mtr_sweep_totals totals;
 } sweeper;
 
-void mtr_sweep_start(bool poison)
+void mtr_sweep_reset(void)
 {
     memset(&sweeper, 0, sizeof sweeper);
+}
+
+void mtr_sweep_start(bool poison)
+{
+    mtr_sweep_reset();
     /* Spans beyond here are made from now on, so they have no marks and no garbage. */
     sweeper.end = atomic_load(&mtr_heap.open_groups) * MTR_GROUP_PAGES;
     sweeper.poison = poison;
@@ -149,6 +155,7 @@ static int64_t sweep_span(mtr_span *span)
     } else {
         if (span->size_class == MTR_CLASS_ROOT)
             mtr_bitset_remove(&mtr_heap.root_spans, sweeper.page);
+        mtr_pins_drop(span);
         sweeper.dead_until = end;
     }
     return cost;
@@ -173,4 +180,11 @@ bool mtr_sweep_step(int64_t budget)
     }
     give_freed_pages();
     return sweeper.page >= mtr_max(sweeper.end, sweeper.dead_until);
+}
+
+void mtr_sweep_finish_span(void)
+{
+    while (sweeper.page < sweeper.dead_until)
+        free_page(sweeper.page++);
+    give_freed_pages();
 }

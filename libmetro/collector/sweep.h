@@ -24,6 +24,12 @@ void mtr_sweep_start(bool poison);
 /* True when the sweep is over. */
 bool mtr_sweep_step(int64_t budget);
 
+/* For a new heap. */
+void mtr_sweep_reset(void);
+
+/* Frees the rest of a dead span that a step left half freed, however long that takes. */
+void mtr_sweep_finish_span(void);
+
 mtr_sweep_totals mtr_sweep_result(void);
 
 #endif

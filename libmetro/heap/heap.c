@@ -25,7 +25,7 @@ static size_t span_table_bytes(size_t heap_size)
 static size_t table_words(uint32_t groups)
 {
     const uint32_t pages = groups * MTR_GROUP_PAGES;
-    return pages / 2 + (groups + 7) / 8 + (MTR_CLASS_COUNT + 2) * mtr_bitset_words(pages) +
+    return pages / 2 + (groups + 7) / 8 + (MTR_CLASS_COUNT + 3) * mtr_bitset_words(pages) +
            2 * mtr_pool_words(groups);
 }
 
@@ -39,6 +39,7 @@ static void lay_out_tables(_Atomic uint64_t *words, uint32_t groups)
     words = mtr_bitset_init(mtr_heap.available, MTR_CLASS_COUNT, words, pages);
     words = mtr_bitset_init(&mtr_heap.grey_spans, 1, words, pages);
     words = mtr_bitset_init(&mtr_heap.root_spans, 1, words, pages);
+    words = mtr_bitset_init(&mtr_heap.pin_spans, 1, words, pages);
     words = mtr_pool_init(&mtr_heap.dirty, words, groups);
     mtr_pool_init(&mtr_heap.clean, words, groups);
 }

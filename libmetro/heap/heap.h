@@ -17,6 +17,7 @@
 /* Classes from 2 up are those of metro_class_of_. */
 #define MTR_CLASS_LARGE 0U
 #define MTR_CLASS_ROOT 1U
+#define MTR_ROOT_CELL_BYTES ((size_t)24)
 #define MTR_CLASS_COUNT ((uint32_t)METRO_CLASS_COUNT_)
 #define MTR_BLOCK_MAX ((size_t)128 << 10)
 
@@ -51,6 +52,9 @@ typedef struct mtr_span {
     _Atomic uint64_t live[MTR_BITMAP_WORDS]; /* in use at the last sweep, or copied here since */
 
     _Atomic uint64_t grey[MTR_BITMAP_WORDS]; /* any thread sets, the collector clears */
+
+    _Atomic uint64_t pins;         /* see mutator/pin.h */
+    struct mtr_ephemeron *waiting; /* collector only: those whose keys are here, and not marked */
 } mtr_span;
 
 typedef struct mtr_heap_state {
@@ -73,10 +77,12 @@ typedef struct mtr_heap_state {
     mtr_bitset available[MTR_CLASS_COUNT]; /* swept spans with free blocks */
     mtr_bitset grey_spans;
     mtr_bitset root_spans;
+    mtr_bitset pin_spans;
     mtr_pool dirty; /* free and resident */
     mtr_pool clean; /* free, and zero because not resident */
 
     _Alignas(MTR_CACHE_LINE) _Atomic uint32_t open_groups; /* the rest is only reserved */
+    metro_handle finalizer_queue;                          /* a root that needs no cell */
     mtr_counter resident_bytes;
     mtr_counter used_pages;
     mtr_counter span_table_bytes;

@@ -2,13 +2,58 @@
 
 #include "base/message.h"
 
-const metro_type mtr_bytes_type = {"bytes", 0, _Alignof(max_align_t), 0, NULL};
+#define SLACK_BITS (UINTPTR_MAX << MTR_SLACK_SHIFT)
+_Static_assert(MTR_TYPE_NUMBER_SHIFT + MTR_TYPE_NUMBER_BITS == MTR_SLACK_SHIFT, "they fill a word");
 
 void mtr_report_dangling(uintptr_t address)
 {
     mtr_die("%p points to freed memory. Likely causes: a pointer used after its scope ended, a "
             "field missing from METRO_TYPE, or a handle that is not a registered root",
             (void *)address);
+}
+
+uintptr_t mtr_plain_header(uintptr_t header)
+{
+    if (!(header & MTR_HASHED))
+        return header & ~MTR_COPYING;
+    const uint32_t number = (uint32_t)((header & ~SLACK_BITS) >> MTR_TYPE_NUMBER_SHIFT);
+    return (uintptr_t)mtr_numbered_type(number) | (header & SLACK_BITS);
+}
+
+/* The acquire pairs with mtr_hash_of, which numbers the type first. */
+static uintptr_t held_header(mtr_block block)
+{
+    const uintptr_t header = atomic_load_explicit(mtr_header(block), memory_order_acquire);
+    if (!header || header & MTR_FORWARDED)
+        mtr_report_dangling((uintptr_t)mtr_span_block(block.span, block.index));
+    return header;
+}
+
+mtr_shape mtr_shape_of(mtr_block block)
+{
+    const mtr_span *const span = block.span;
+    if (span->large_type)
+        return (mtr_shape){span->large_type, span->block_size - span->large_slack};
+    const uintptr_t header = mtr_plain_header(held_header(block));
+    return (mtr_shape){mtr_header_type(header), span->block_size - sizeof header -
+                                                    mtr_header_slack(header, span->block_size)};
+}
+
+uint32_t mtr_hash_of(mtr_block block, uint32_t candidate)
+{
+    /* The new header has no copying flag, so a cancellation that loses to it has its way too. */
+    uintptr_t header = held_header(block);
+    while (!(header & MTR_HASHED)) {
+        const uintptr_t number = mtr_type_number(mtr_header_type(header & ~MTR_COPYING));
+        const uintptr_t hashed = (header & SLACK_BITS) | number << MTR_TYPE_NUMBER_SHIFT |
+                                 (uintptr_t)candidate << MTR_HASH_SHIFT | MTR_HASHED;
+        MTR_RACE_POINT(HEADER_READ);
+        if (!MTR_RULE(HASH_ATOMICALLY))
+            header = atomic_load(mtr_header(block));
+        if (atomic_compare_exchange_strong(mtr_header(block), &header, hashed))
+            return candidate;
+    }
+    return (uint32_t)(header >> MTR_HASH_SHIFT) & MTR_HASH_MASK;
 }
 
 void mtr_make_grey(mtr_block block)

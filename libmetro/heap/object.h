@@ -2,18 +2,25 @@
  *
  * The header is the last word of a block, which leaves the first aligned for the object. It is the
  * address of the type, perhaps with the copying flag; or that of the copy, with the forwarded flag.
- * If the type does not give the object's size, the top bits say how much of the block is unused. */
+ * If the type does not give the object's size, the top bits say how much of the block is unused.
+ * Once the object is hashed, the type's address gives way to its number and the hash. */
 #ifndef MTR_OBJECT_H
 #define MTR_OBJECT_H
 
 #include "base/rules.h"
 #include "heap/span.h"
+#include "heap/types.h"
 
 #define MTR_RECIPROCAL_SHIFT 40
 
 #define MTR_COPYING ((uintptr_t)1)
 #define MTR_FORWARDED ((uintptr_t)2)
+#define MTR_HASHED ((uintptr_t)4)
 
+#define MTR_HASH_SHIFT 3
+#define MTR_HASH_BITS 30
+#define MTR_HASH_MASK ((UINT32_C(1) << MTR_HASH_BITS) - 1)
+#define MTR_TYPE_NUMBER_SHIFT (MTR_HASH_SHIFT + MTR_HASH_BITS)
 #define MTR_SLACK_SHIFT 48
 
 /* A header, with the bytes between the object's end and itself. */
@@ -22,6 +29,10 @@ static inline uintptr_t mtr_header_with_slack(const metro_type *type, size_t sla
     return (uintptr_t)type | (slack + 1) << MTR_SLACK_SHIFT;
 }
 
+/* What the header would be with no hash and no copying flag. It is not forwarded. */
+uintptr_t mtr_plain_header(uintptr_t header);
+
+/* These two take a plain header. */
 static inline const metro_type *mtr_header_type(uintptr_t header)
 {
     return (const metro_type *)(header & (((uintptr_t)1 << MTR_SLACK_SHIFT) - 1));
@@ -37,8 +48,6 @@ typedef struct mtr_block {
     mtr_span *span;
     uint32_t index;
 } mtr_block;
-
-extern const metro_type mtr_bytes_type;
 
 /* Stops the program, which has used a pointer to freed memory. */
 __attribute__((cold)) _Noreturn void mtr_report_dangling(uintptr_t address);
@@ -83,6 +92,17 @@ static inline bool mtr_is_black(mtr_block block)
            (mtr_read(&block.span->epoch) == mtr_read(&mtr_heap.black_epoch) &&
             !mtr_bit(block.span->live, block.index));
 }
+
+typedef struct mtr_shape {
+    const metro_type *type;
+    size_t size; /* as it was asked for */
+} mtr_shape;
+
+/* Of an object that is held, or that cannot be moving. */
+mtr_shape mtr_shape_of(mtr_block block);
+
+/* The hash of a held object, which takes `candidate` if it has none yet. */
+uint32_t mtr_hash_of(mtr_block block, uint32_t candidate);
 
 /* Leaves the block for the collector to mark. Needs no space of its own, so it cannot overflow. */
 void mtr_make_grey(mtr_block block);

@@ -183,3 +183,15 @@ bool mtr_pool_has_group(const mtr_pool *pool, uint32_t group)
 {
     return atomic_load(&pool->groups[group]) == UINT64_MAX;
 }
+
+void mtr_pool_repair(mtr_pool *pool, uint32_t groups)
+{
+    uint64_t count = 0;
+    for (uint32_t group = 0; group < groups; group++) {
+        const uint64_t word = atomic_load(&pool->groups[group]);
+        count += (uint64_t)__builtin_popcountll(word);
+        for (uint32_t length = longest_run(word); length-- > 0;)
+            mtr_bitset_add(&pool->has_run[length], group);
+    }
+    mtr_write(&pool->page_count, count);
+}

@@ -36,4 +36,7 @@ uint32_t mtr_pool_first_group(mtr_pool *pool, uint32_t count);
 
 bool mtr_pool_has_group(const mtr_pool *pool, uint32_t group);
 
+/* Derives the hints and the count from the bitmap's first `groups` words. No other thread runs. */
+void mtr_pool_repair(mtr_pool *pool, uint32_t groups);
+
 #endif

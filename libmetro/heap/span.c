@@ -7,7 +7,7 @@
 
 size_t mtr_class_block_size(uint32_t size_class)
 {
-    return size_class == MTR_CLASS_ROOT ? 2 * sizeof(uintptr_t) : metro_class_size_(size_class);
+    return size_class == MTR_CLASS_ROOT ? MTR_ROOT_CELL_BYTES : metro_class_size_(size_class);
 }
 
 /* The fewest pages that leave at most an eighth over; for blocks past 2 KiB, a sixteenth. */
@@ -126,6 +126,7 @@ bool mtr_span_withdraw(mtr_span *span)
 {
     if (!mtr_bitset_remove(&mtr_heap.available[span->size_class], mtr_span_id(span)))
         return false;
+    atomic_store_explicit(&span->state, MTR_SPAN_FULL, memory_order_relaxed);
     mtr_subtract(&mtr_heap.available_bytes, mtr_span_free_bytes(span));
     return true;
 }
@@ -140,7 +141,7 @@ uint64_t mtr_large_pages(size_t size, size_t alignment)
 mtr_span *mtr_large_create(const metro_type *type, size_t size, size_t alignment,
                            uint64_t keep_free)
 {
-    const uint32_t page_count = (uint32_t)mtr_large_pages(size, alignment);
+    const uint32_t page_count = (uint32_t)mtr_large_pages(mtr_max(size, type->size), alignment);
     bool zeroed;
     mtr_span *const span = claim_pages(MTR_CLASS_LARGE, page_count, keep_free, &zeroed);
     if (!span)

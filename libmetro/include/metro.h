@@ -6,8 +6,9 @@
  *   2. To refer to an object for longer, store it in a handle with metro_set.
  *   3. A handle is either a field named in METRO_TYPE, or a root given to metro_root_add.
  *
- * Every call is thread-safe, and none may be made from a signal handler. Macros evaluate each
- * argument once, and nest. Names that end in an underscore are not for programs to use.
+ * Calls are thread-safe unless they say otherwise, and none may be made from a signal handler.
+ * Macros evaluate each argument once, and nest. Names that end in an underscore are not for
+ * programs to use.
  */
 #ifndef METRO_H
 #define METRO_H
@@ -45,6 +46,17 @@
 /* The `const metro_type *` that METRO_TYPE made for T. */
 #define metro_type_of(T) (&metro_type_of_##T##_)
 
+/* A type made at run time, for metro_alloc and metro_alloc_flex. The name and the fields are
+ * copied, and it lasts as long as the process. The fields are in order, and do not overlap; only
+ * the last may be METRO_FLEXIBLE; there are at most METRO_MAX_FIELDS. NULL with EINVAL or ENOMEM.
+ */
+METRO_API_ const metro_type *metro_type_create(const char *name, size_t size, size_t alignment,
+                                               const metro_field *fields, size_t field_count);
+
+/* Whether they are one type. Each file that sees a METRO_TYPE has its own copy, so those are equal
+ * if their names and layouts are. A type made at run time equals only itself. */
+METRO_API_ bool metro_type_equal(const metro_type *a, const metro_type *b);
+
 /* ---- Scopes --------------------------------------------------------------------------------- */
 
 /* METRO_SCOPE; opens a scope that lasts to the closing brace, one to a block. It is the current
@@ -68,6 +80,39 @@
  * call returns. */
 #define metro_hold(p) ((METRO_POINTER_TYPE_(p))metro_inline_hold_(p))
 
+/* METRO_LOCAL(T, name, p); declares `T *name`, held by this function's scope, and aims it at p.
+ * From here on, metro_keep in that scope lets go only of what comes later. */
+#define METRO_LOCAL(T, name, p) METRO_LOCAL_(T, name, p)
+
+/* Aims a METRO_LOCAL at p, from any depth of nested scopes, and returns it. It lets go of the old
+ * object, and of all else that evaluating p came to hold, so the scope does not grow. */
+#define metro_aim(name, p) ((name) = METRO_AIM_(__COUNTER__, name, p))
+
+/* ---- Pins -----------------------------------------------------------------------------------
+ * A pinned object counts as held, by no scope or thread, until it is unpinned as often as it was
+ * pinned: for asynchronous I/O, and for a callback's user data. Both return 0, or -1 with errno. */
+
+/* `object` is held. Fails with ENOMEM, or EOVERFLOW past 16 million pins on one page. */
+METRO_API_ int metro_pin(const void *object);
+
+/* Fails with ENOENT if it is not pinned. */
+METRO_API_ int metro_unpin(const void *object);
+
+/* ---- Fibers ---------------------------------------------------------------------------------
+ * A fiber here is only a stack of scopes, to go with a stack of the program's own. What it holds
+ * stays held while no thread is on it. */
+
+/* Room for `max_held` pointers, or for 65,000 if that is 0; only what is used takes memory. NULL
+ * with ENOMEM, or with EINVAL past METRO_MAX_HELD. */
+METRO_API_ metro_fiber *metro_fiber_create(size_t max_held);
+
+/* Puts this thread on `fiber`, or with NULL on its own scopes, and returns the one that it was on.
+ * Call it with each switch of stacks, outside any borrow. No other thread may be on that fiber. */
+METRO_API_ metro_fiber *metro_fiber_switch(metro_fiber *fiber);
+
+/* Lets go of all that it holds. No thread may be on it. NULL is ignored. */
+METRO_API_ void metro_fiber_destroy(metro_fiber *fiber);
+
 /* ---- Allocation -----------------------------------------------------------------------------
  * New memory is zeroed and held by the current scope. The result is NULL, with errno ENOMEM, when
  * it does not fit; or NULL with metro_init's errno, when first use could not start the heap. */
@@ -86,6 +131,10 @@
 /* `size` contiguous bytes, aligned as by malloc, in which the collector looks for nothing. */
 METRO_API_ void *metro_new_bytes(size_t size);
 
+/* A new object with the type, size and contents of the one that p points to the start of. NULL with
+ * EINVAL for anything else, and for an array, a weak map or a finalizer. */
+#define metro_clone(p) ((METRO_POINTER_TYPE_(p))metro_object_clone(p))
+
 /* ---- Reading and writing handles ------------------------------------------------------------ */
 
 /* The object of handle h, held by the current scope, or NULL. */
@@ -94,6 +143,25 @@ METRO_API_ void *metro_new_bytes(size_t size);
 /* Stores p in handle h. p is NULL, or points to or into a held or peeked object. */
 #define metro_set(h, p) metro_inline_set_(&(h).metro_handle_, METRO_CHECKED_((h).metro_type_, p))
 
+/* metro_set, and the metro_get of what it replaced, as one atomic step. */
+#define metro_exchange(h, p)                                     \
+    ((METRO_TARGET_(h))metro_handle_exchange(&(h).metro_handle_, \
+                                             METRO_CHECKED_((h).metro_type_, p)))
+
+/* Stores `desired` in h if h has `expected`, atomically, and says whether it did. Both are held or
+ * NULL. Since a held object is never reused, there is no ABA problem. */
+#define metro_compare_and_swap(h, expected, desired)                                             \
+    metro_handle_compare_and_swap(&(h).metro_handle_, METRO_CHECKED_((h).metro_type_, expected), \
+                                  METRO_CHECKED_((h).metro_type_, desired))
+
+/* *to = *from, for a T that has handles. It leaves out a flexible member. */
+#define metro_copy(T, to, from) \
+    metro_object_copy(metro_type_of(T), METRO_CHECKED_((T *)0, to), METRO_CHECKED_((T *)0, from))
+
+/* memmove, for `count` adjacent handles. */
+#define metro_copy_handles(to, from, count) \
+    metro_handle_copy(&(to)->metro_handle_, &METRO_SAME_HANDLES_(to, from)->metro_handle_, (count))
+
 /* METRO_BORROW; allows metro_peek to the closing brace. The collector cannot advance past a
  * borrow, so keep it to microseconds, and neither allocate nor block in it. Borrows nest. */
 #define METRO_BORROW METRO_BORROW_(__COUNTER__)
@@ -101,11 +169,51 @@ METRO_API_ void *metro_new_bytes(size_t size);
 /* The object of handle h, or NULL, valid in this thread until the borrow ends. */
 #define metro_peek(h) ((METRO_TARGET_(h))metro_inline_peek_(&(h).metro_handle_))
 
+/* ---- Values of any type ---------------------------------------------------------------------
+ * Wherever a held pointer may go, so may an integer from metro_from_int, or a pointer to data
+ * outside the heap. The collector neither reads nor frees such data, so it has no handles but
+ * roots. */
+
+/* A handle to anything. */
+#define METRO_ANY METRO_HANDLE(void)
+
+#define METRO_INT_MIN (-METRO_INT_MAX - 1)
+#define METRO_INT_MAX INT64_C(0x1fffffffffffffff)
+
+/* An integer as a pointer, which is never NULL; whether p is one; and its value. One that is out of
+ * range aborts with a message. */
+METRO_API_ void *metro_from_int(int64_t value);
+METRO_API_ bool metro_is_int(const void *p);
+METRO_API_ int64_t metro_to_int(const void *p);
+
+#ifdef __GNUC__
+#define metro_from_int(value) metro_inline_from_int_(value)
+#define metro_is_int(p) metro_inline_is_int_(p)
+#define metro_to_int(p) metro_inline_to_int_(p)
+#endif
+
+/* p as a `T *` if it points to the start of a T in the heap, or else NULL. */
+#define metro_cast(T, p) ((T *)metro_object_cast(metro_type_of(T), (p)))
+
+/* The type of the object that p points into, or NULL if that is not in the heap. */
+METRO_API_ const metro_type *metro_object_type(const void *p);
+
+/* The bytes that were asked for it, or 0 if it is not in the heap. */
+METRO_API_ size_t metro_object_size(const void *p);
+
+/* The count that was given to metro_new_flex for p. */
+#define metro_flex_length(p, member) \
+    metro_object_length((p), offsetof(__typeof__(*(p)), member), sizeof(*(p)->member))
+
+/* 30 well-mixed bits that stay the same for an object as it moves. Any other value hashes as
+ * itself. Hashing objects of more than METRO_MAX_HASHED_TYPES types aborts with a message. */
+METRO_API_ uint32_t metro_hash(const void *p);
+
 /* ---- Roots ----------------------------------------------------------------------------------
  * Both calls take the address of a handle and constant time, and return 0, or -1 with errno. No
  * other thread may use that handle during the call. */
 
-/* Makes a handle outside the heap a root. It is null, or was set to an object that is still held.
+/* Makes a handle outside the heap a root. It is null, an integer, or an object that is still held.
  * Fails with ENOMEM, with EEXIST if it is a root, and with EINVAL if it is no such handle. */
 METRO_API_ int metro_root_add(void *handle);
 
@@ -117,6 +225,70 @@ METRO_API_ int metro_root_remove(void *handle);
 #define metro_root_add(address) metro_root_add(METRO_HANDLE_ADDRESS_(address))
 #define metro_root_remove(address) metro_root_remove(METRO_HANDLE_ADDRESS_(address))
 #endif
+
+/* The same for `count` adjacent handles, and for each handle of the T at p, which is static or from
+ * malloc. A failure changes none of them. */
+#define metro_root_add_array(handles, count) \
+    metro_root_add_range(METRO_HANDLE_ADDRESS_(handles), (count))
+#define metro_root_remove_array(handles, count) \
+    metro_root_remove_range(METRO_HANDLE_ADDRESS_(handles), (count))
+#define metro_root_add_struct(T, p) \
+    metro_root_add_typed(METRO_CHECKED_((T *)0, p), metro_type_of(T))
+#define metro_root_remove_struct(T, p) \
+    metro_root_remove_typed(METRO_CHECKED_((T *)0, p), metro_type_of(T))
+
+/* ---- Weak handles and maps ------------------------------------------------------------------
+ * When an object can be reached only weakly, its weak handles become null and its entries go, all
+ * at one moment, and before its finalizers are queued. */
+
+/* A handle that does not keep its T alive. Name it in METRO_TYPE, or make it a root, like any
+ * other. */
+#define METRO_WEAK(T) METRO_WEAK_(T)
+
+/* metro_get, for a weak handle. */
+#define metro_weak_get(w) \
+    ((METRO_POINTER_TYPE_((w).metro_weak_type_))metro_weak_handle_get(&(w).metro_handle_))
+
+/* metro_set, for a weak handle. It allocates, so it returns 0, or -1 with ENOMEM. */
+#define metro_weak_set(w, p) \
+    metro_weak_handle_set(&(w).metro_handle_, METRO_CHECKED_((w).metro_weak_type_, p))
+
+/* A map by identity, which is an object like any other. An entry keeps its value alive only while
+ * something else keeps its key alive. No call's time grows with the map. Threads may read one
+ * together, but while one changes it, no other may use it. */
+METRO_API_ metro_weak_map *metro_weak_map_new(void);
+
+/* The key's value, held, or NULL. */
+METRO_API_ void *metro_weak_map_get(const metro_weak_map *map, const void *key);
+
+/* A NULL value removes the entry. Returns 0, or -1 with ENOMEM, or with EINVAL for a NULL key. */
+METRO_API_ int metro_weak_map_set(metro_weak_map *map, const void *key, const void *value);
+
+/* Gives the next entry, held, or returns false. *cursor starts as 0. The map may change between
+ * calls: an entry that stays in it is given once. The time grows with the dead entries passed. */
+METRO_API_ bool metro_weak_map_next(const metro_weak_map *map, uint64_t *cursor, void **key,
+                                    void **value);
+
+/* ---- Finalizers -----------------------------------------------------------------------------
+ * The collector queues the finalizers of objects that have become unreachable, those in cycles too,
+ * and runs none. There is no order among them. An object and all that it points to are intact for
+ * its finalizer, which may store it somewhere, or add a new finalizer. */
+
+/* Arranges one call of run(object, data). `object` is held and in the heap; `data` is not traced.
+ * The result is a new object, needed only to cancel; or NULL with ENOMEM or EINVAL. */
+METRO_API_ metro_finalizer *metro_finalizer_add(const void *object, metro_finalize *run,
+                                                void *data);
+
+/* True if this stopped it from running: false if it has begun, or was cancelled before. */
+METRO_API_ bool metro_finalizer_cancel(metro_finalizer *finalizer);
+
+/* Takes up to `most` finalizers from the queue, and returns how many it took. Each that is not
+ * cancelled runs in this thread, in a scope of its own. Exit and metro_shutdown run none. */
+METRO_API_ size_t metro_finalizers_run(size_t most);
+
+/* A descriptor that polls as readable while the queue is not empty, or -1 with errno. Do not read
+ * or close it: metro_finalizers_run resets it, and metro_shutdown closes it. */
+METRO_API_ int metro_finalizers_fd(void);
 
 /* ---- Arrays ---------------------------------------------------------------------------------
  * An array has a fixed length and is made of chunks of up to 2 KiB, so it needs no contiguous
@@ -159,6 +331,15 @@ METRO_API_ int metro_root_remove(void *handle);
  * handles. */
 #define metro_array_chunk(a, i, count) \
     ((__typeof__(&*(a)->metro_chunk_))metro_array_span(&(a)->metro_array_, (i), (count)))
+
+/* memmove, from element j of one array to element i of another of its type, or of itself. */
+#define metro_array_copy(to, i, from, j, count)                                              \
+    metro_array_move(&(to)->metro_array_, (i), &METRO_CHECKED_(to, from)->metro_array_, (j), \
+                     (count))
+
+/* p as an `A *` if it is an array with elements of that size and kind, or else NULL. */
+#define metro_cast_array(A, p) \
+    ((A *)metro_array_cast((p), sizeof(*((A *)0)->metro_chunk_), metro_is_handles_##A##_))
 
 /* ---- The heap ------------------------------------------------------------------------------- */
 

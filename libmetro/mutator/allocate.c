@@ -9,7 +9,6 @@
 #include <errno.h>
 #include <string.h>
 
-#define MAX_ALIGNMENT ((size_t)1 << 30)
 #define IMPOSSIBLE_SIZE ((size_t)1 << 62)
 
 /* Moves on to the owned span's next run, and zeroes it. False if there is none. */
@@ -117,11 +116,13 @@ void *mtr_allocate_in_class(const metro_type *type, size_t size, uint32_t size_c
 void *mtr_allocate(const metro_type *type, size_t size, size_t alignment)
 {
     size = mtr_min(size, IMPOSSIBLE_SIZE);
-    const size_t need = metro_block_need_(size, alignment);
+    /* A flexible member may end within the struct's own padding. */
+    const size_t room = mtr_min(mtr_max(size, type->size), IMPOSSIBLE_SIZE);
+    const size_t need = metro_block_need_(room, alignment);
     if (need <= MTR_BLOCK_MAX && alignment < MTR_PAGE_SIZE)
         return mtr_allocate_in_class(type, size, metro_class_of_(need));
     return mtr_pace_request(
-        &(mtr_request){type, size, alignment, MTR_CLASS_LARGE, mtr_large_pages(size, alignment)});
+        &(mtr_request){type, size, alignment, MTR_CLASS_LARGE, mtr_large_pages(room, alignment)});
 }
 
 bool mtr_could_fit(uint64_t bytes)
@@ -132,7 +133,7 @@ bool mtr_could_fit(uint64_t bytes)
 /* Types made by METRO_TYPE are right by construction; this is for those made by hand. */
 static bool is_valid(const metro_type *type)
 {
-    if (type && type->alignment - 1 < MAX_ALIGNMENT && !(type->alignment & (type->alignment - 1)))
+    if (type && mtr_is_alignment(type->alignment))
         return true;
     mtr_fail(EINVAL, "the type is null, or its alignment is not a power of two up to 1 GiB");
     return false;
@@ -151,7 +152,7 @@ void *metro_alloc_flex(const metro_type *type, size_t offset, size_t element_siz
     if (__builtin_mul_overflow(element_size, count, &size) ||
         __builtin_add_overflow(size, offset, &size))
         size = IMPOSSIBLE_SIZE;
-    return mtr_allocate(type, mtr_max(size, type->size), type->alignment);
+    return mtr_allocate(type, size, type->alignment);
 }
 
 void *metro_new_bytes(size_t size)

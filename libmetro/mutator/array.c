@@ -24,10 +24,12 @@ typedef struct array {
 } array;
 _Static_assert(sizeof(array) == sizeof(metro_array), "the public type stands for this one");
 
-static const metro_field top_field = {offsetof(array, top), 1};
-static const metro_type array_type = {"array", sizeof(array), _Alignof(array), 1, &top_field};
-static const metro_field all_fields = {0, METRO_FLEXIBLE};
-static const metro_type handles_type = {"array handles", 0, _Alignof(metro_handle), 1, &all_fields};
+static const metro_field top_field = {offsetof(array, top), 1, "elements"};
+static const metro_type array_type = {"array", sizeof(array), _Alignof(array),
+                                      1,       &top_field,    MTR_TYPE_INTERNAL};
+static const metro_field all_fields = {0, METRO_FLEXIBLE, "elements"};
+static const metro_type handles_type = {"array handles",  0, _Alignof(metro_handle), 1, &all_fields,
+                                        MTR_TYPE_INTERNAL};
 
 static bool build_chunk(const array *whole, metro_handle *parent, uint64_t length)
 {
@@ -167,4 +169,53 @@ void *metro_array_span(const metro_array *public_array, size_t index, size_t *co
     const size_t position = index % whole->per_chunk;
     *count = mtr_min(whole->per_chunk - position, whole->length - index);
     return chunk + position * whole->element_size;
+}
+
+metro_array *metro_array_cast(const void *object, size_t element_size, bool of_handles)
+{
+    array *const whole = metro_object_cast(&array_type, object);
+    return whole && whole->element_size == element_size && whole->of_handles == of_handles
+               ? (metro_array *)(void *)whole
+               : NULL;
+}
+
+static void check_range(const array *whole, size_t index, size_t count)
+{
+    if (index > whole->length || count > whole->length - index)
+        mtr_die("%zu elements from index %zu are out of range for an array of length %" PRIu64,
+                count, index, whole->length);
+}
+
+/* The elements lie in one chunk on each side. */
+static void move_part(metro_array *to, size_t to_index, const metro_array *from, size_t from_index,
+                      size_t count)
+{
+    METRO_SCOPE;
+    void *const target = metro_array_span(to, to_index, &(size_t){0});
+    const void *const source = metro_array_span(from, from_index, &(size_t){0});
+    if (unveil(to)->of_handles)
+        metro_handle_copy(target, source, count);
+    else
+        memmove(target, source, count * unveil(to)->element_size);
+}
+
+void metro_array_move(metro_array *to, size_t to_index, const metro_array *from, size_t from_index,
+                      size_t count)
+{
+    check_range(unveil(to), to_index, count);
+    check_range(unveil(from), from_index, count);
+    if (!metro_array_cast(from, unveil(to)->element_size, unveil(to)->of_handles))
+        mtr_die("metro_array_copy: the arrays have different kinds of element");
+    const size_t per_chunk = unveil(to)->per_chunk;
+    while (count && to_index > from_index) {
+        const size_t part = mtr_min(count, 1 + mtr_min((to_index + count - 1) % per_chunk,
+                                                       (from_index + count - 1) % per_chunk));
+        count -= part;
+        move_part(to, to_index + count, from, from_index + count, part);
+    }
+    for (size_t done = 0, part; done < count; done += part) {
+        part = mtr_min(count - done, per_chunk - mtr_max((to_index + done) % per_chunk,
+                                                         (from_index + done) % per_chunk));
+        move_part(to, to_index + done, from, from_index + done, part);
+    }
 }

@@ -22,6 +22,14 @@ static void shade(uintptr_t address)
         mtr_make_grey(block);
 }
 
+static uintptr_t read_through(const mtr_thread *self, uintptr_t word)
+{
+    MTR_RACE_POINT(HANDLE_READ);
+    if (self->phase & MTR_FOLLOW && MTR_RULE(FOLLOW_ON_READ))
+        return stop_moving(word, MTR_RULE(CANCEL_ON_READ));
+    return word;
+}
+
 uintptr_t mtr_barrier_peek(const mtr_thread *self, const metro_handle *handle)
 {
     uintptr_t word = metro_load_(handle);
@@ -29,17 +37,13 @@ uintptr_t mtr_barrier_peek(const mtr_thread *self, const metro_handle *handle)
         const metro_handle *const cell = mtr_root_cell(word);
         word = cell ? metro_load_(cell) : 0;
     }
-    MTR_RACE_POINT(HANDLE_READ);
-    if (self->phase & MTR_FOLLOW && MTR_RULE(FOLLOW_ON_READ))
-        return stop_moving(word, MTR_RULE(CANCEL_ON_READ));
-    return word;
+    return read_through(self, word);
 }
 
-void *mtr_barrier_get(mtr_thread *self, const metro_handle *handle)
+void *mtr_barrier_take(mtr_thread *self, uintptr_t object)
 {
-    const uintptr_t object = mtr_barrier_peek(self, handle);
-    if (!object)
-        return NULL;
+    if (!object || object & METRO_INT_BIT_)
+        return (void *)object;
     if (self->phase & MTR_SHADE_NEW && MTR_RULE(NEW_ON_GET))
         shade(object);
     metro_slot_ *const top = metro_top_(&self->shared);
@@ -48,21 +52,53 @@ void *mtr_barrier_get(mtr_thread *self, const metro_handle *handle)
     return (void *)object;
 }
 
-void mtr_barrier_set(const mtr_thread *self, metro_handle *handle, const void *object)
+void *mtr_barrier_get(mtr_thread *self, const metro_handle *handle)
 {
-    uintptr_t old = metro_load_(handle);
-    if (metro_is_indirect_(old)) {
-        metro_handle *const cell = mtr_root_cell(old);
-        handle = cell ? cell : handle;
-        old = metro_load_(handle);
-    }
-    MTR_RACE_POINT(HANDLE_READ);
+    return mtr_barrier_take(self, mtr_barrier_peek(self, handle));
+}
+
+/* A root's cell, or else the handle itself. */
+static metro_handle *place_of(metro_handle *handle)
+{
+    const uintptr_t word = metro_load_(handle);
+    metro_handle *const cell = metro_is_indirect_(word) ? mtr_root_cell(word) : NULL;
+    return cell ? cell : handle;
+}
+
+/* Before the store, so that whoever sees the store also finds both grey. */
+static void shade_for_store(const mtr_thread *self, uintptr_t old, uintptr_t object)
+{
     if (self->phase & MTR_SHADE_OLD && MTR_RULE(OLD_ON_SET))
         shade(old);
     if (self->phase & MTR_SHADE_NEW && MTR_RULE(NEW_ON_SET))
-        shade((uintptr_t)object);
+        shade(object);
     MTR_RACE_POINT(SHADED);
+}
+
+void mtr_barrier_set(const mtr_thread *self, metro_handle *handle, const void *object)
+{
+    handle = place_of(handle);
+    const uintptr_t old = metro_load_(handle);
+    MTR_RACE_POINT(HANDLE_READ);
+    shade_for_store(self, old, (uintptr_t)object);
     atomic_store_explicit(&handle->metro_word_, (uintptr_t)object, memory_order_release);
+}
+
+uintptr_t mtr_barrier_swap_if(const mtr_thread *self, metro_handle *handle, uintptr_t expected,
+                              uintptr_t desired)
+{
+    handle = place_of(handle);
+    /* The word also changes when the collector repoints it, which is no reason to fail. */
+    for (uintptr_t word = metro_load_(handle);;) {
+        const uintptr_t found = metro_is_indirect_(word) ? 0 : read_through(self, word);
+        if (found != expected)
+            return found;
+        shade_for_store(self, found, desired);
+        if (atomic_compare_exchange_strong(&handle->metro_word_, &word, desired))
+            return found;
+        if (!MTR_RULE(SWAP_SURVIVES_REPOINT))
+            return word;
+    }
 }
 
 void mtr_barrier_hold(const mtr_thread *self, const void *object)
@@ -91,4 +127,28 @@ void metro_handle_set(metro_handle *handle, const void *object)
 void *metro_handle_peek(const metro_handle *handle)
 {
     return (void *)mtr_barrier_peek(mtr_self(), handle);
+}
+
+bool metro_handle_compare_and_swap(metro_handle *handle, const void *expected, const void *desired)
+{
+    mtr_thread *const self = mtr_enter();
+    const uintptr_t found =
+        mtr_barrier_swap_if(self, handle, (uintptr_t)expected, (uintptr_t)desired);
+    mtr_leave(self);
+    return found == (uintptr_t)expected;
+}
+
+void *metro_handle_exchange(metro_handle *handle, const void *object)
+{
+    /* A section for each try, so that a contended handle does not hold up a handshake. */
+    for (;;) {
+        mtr_thread *const self = mtr_enter();
+        const uintptr_t old = mtr_barrier_peek(self, handle);
+        const bool is_done = mtr_barrier_swap_if(self, handle, old, (uintptr_t)object) == old;
+        if (is_done)
+            mtr_barrier_take(self, old);
+        mtr_leave(self);
+        if (is_done)
+            return (void *)old;
+    }
 }

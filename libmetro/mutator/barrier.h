@@ -22,6 +22,13 @@ void *mtr_barrier_get(mtr_thread *self, const metro_handle *handle);
 
 void mtr_barrier_set(const mtr_thread *self, metro_handle *handle, const void *object);
 
+/* Stores `desired` if the handle has `expected`, and returns what it had. */
+uintptr_t mtr_barrier_swap_if(const mtr_thread *self, metro_handle *handle, uintptr_t expected,
+                              uintptr_t desired);
+
+/* Holds what was just peeked, and returns it. */
+void *mtr_barrier_take(mtr_thread *self, uintptr_t object);
+
 /* Call it before `object` goes into a slot, and before it leaves the one that it has. */
 void mtr_barrier_hold(const mtr_thread *self, const void *object);
 

@@ -12,11 +12,17 @@
 #define INDIRECT_BIT ((uintptr_t)1 << 63)
 #define POSITION_BITS 40
 #define GENERATION_MASK (((uintptr_t)1 << 22) - 1)
-#define CELL_BYTES 16
+#define POSITION_UNIT sizeof(metro_handle)
 
-static const metro_field cell_field = {0, 1};
-const metro_type mtr_root_type = {"root", sizeof(metro_handle), _Alignof(metro_handle), 1,
-                                  &cell_field};
+_Static_assert(sizeof(mtr_root) + sizeof(uintptr_t) == MTR_ROOT_CELL_BYTES, "with its header");
+
+static const metro_field cell_field = {offsetof(mtr_root, value), 1, "value"};
+const metro_type mtr_root_type = {"root", sizeof(mtr_root), _Alignof(mtr_root),
+                                  1,      &cell_field,      MTR_TYPE_INTERNAL};
+
+/* A range of handles, as a type. */
+#define RANGE_TYPE(count) \
+    (&(metro_type){.field_count = 1, .fields = &(metro_field){0, (count), NULL}})
 
 static mtr_counter generation;
 static mtr_counter root_count;
@@ -29,9 +35,9 @@ static uintptr_t word_prefix(void)
 metro_handle *mtr_root_cell(uintptr_t word)
 {
     const uintptr_t position = word ^ word_prefix();
-    if (position >= mtr_heap.size / CELL_BYTES)
+    if (position >= mtr_heap.size / POSITION_UNIT)
         return NULL;
-    return (metro_handle *)(void *)(mtr_heap.base + position * CELL_BYTES);
+    return (metro_handle *)(void *)(mtr_heap.base + position * POSITION_UNIT);
 }
 
 uint64_t mtr_root_count(void)
@@ -45,7 +51,22 @@ void mtr_roots_reset(void)
     mtr_write(&root_count, 0);
 }
 
-static bool is_handle_address(const metro_handle *handle)
+metro_handle *mtr_root_create(const void *owner)
+{
+    mtr_root *const cell = mtr_allocate_in_class(&mtr_root_type, sizeof *cell, MTR_CLASS_ROOT);
+    if (!cell)
+        return NULL;
+    cell->owner = owner;
+    return &cell->value;
+}
+
+void mtr_root_retire(metro_handle *cell)
+{
+    atomic_store(&cell->metro_word_, 0);
+    atomic_store(mtr_header_of((char *)cell, MTR_ROOT_CELL_BYTES), (uintptr_t)&mtr_bytes_type);
+}
+
+static bool is_handle_address(const void *handle)
 {
     return handle && (uintptr_t)handle % _Alignof(metro_handle) == 0;
 }
@@ -56,66 +77,147 @@ static metro_handle *registered_cell(const metro_handle *handle)
     const uint32_t span = cell ? mtr_span_id_at((uintptr_t)cell) : 0;
     if (!span || mtr_heap.spans[span].size_class != MTR_CLASS_ROOT)
         return NULL;
-    const uintptr_t header = atomic_load(mtr_header_of((char *)cell, CELL_BYTES));
+    const uintptr_t header = atomic_load(mtr_header_of((char *)cell, MTR_ROOT_CELL_BYTES));
     return header == (uintptr_t)&mtr_root_type ? cell : NULL;
 }
 
-static void retire(metro_handle *cell)
-{
-    atomic_store(mtr_header_of((char *)cell, CELL_BYTES), (uintptr_t)&mtr_bytes_type);
-}
-
-static int move_into_cell(metro_handle *handle, metro_handle *cell)
+static int check_addable(metro_handle *handle)
 {
     const uintptr_t word = metro_load_(handle);
-    const uintptr_t object = metro_is_indirect_(word) ? 0 : word;
+    if (metro_is_indirect_(word) && registered_cell(handle))
+        return mtr_fail(EEXIST, "metro_root_add: the handle at %p is a root already",
+                        (void *)handle);
     if (mtr_in_heap((uintptr_t)handle))
         return mtr_fail(EINVAL,
                         "metro_root_add: the handle at %p is in the heap; name it in "
                         "METRO_TYPE instead",
                         (void *)handle);
-    if (object && (!mtr_in_heap(object) || !mtr_span_id_at(object)))
+    const bool is_integer = word >> 62 == 1;
+    if (word && !metro_is_indirect_(word) && !is_integer &&
+        (!mtr_in_heap(word) || !mtr_span_id_at(word)))
         return mtr_fail(EINVAL,
                         "metro_root_add: the handle at %p is neither null nor set to a "
                         "held object; zero it first",
                         (void *)handle);
-    metro_handle_set(cell, (const void *)object);
-    const uintptr_t position = (uintptr_t)((char *)cell - mtr_heap.base) / CELL_BYTES;
+    return 0;
+}
+
+static int add(metro_handle *handle)
+{
+    /* A type may name a field twice. */
+    if (registered_cell(handle))
+        return 0;
+    METRO_SCOPE;
+    metro_handle *const cell = mtr_root_create(handle);
+    if (!cell)
+        return -1;
+    const uintptr_t word = metro_load_(handle);
+    mtr_thread *const self = mtr_enter();
+    mtr_barrier_set(self, cell, metro_is_indirect_(word) ? NULL : (const void *)word);
+    mtr_leave(self);
+    const uintptr_t position = (uintptr_t)((char *)cell - mtr_heap.base) / POSITION_UNIT;
     atomic_store_explicit(&handle->metro_word_, word_prefix() | position, memory_order_release);
     mtr_add(&root_count, 1);
     return 0;
 }
 
+/* Returns what the root had. */
+static uintptr_t withdraw(metro_handle *handle)
+{
+    metro_handle *const cell = registered_cell(handle);
+    mtr_thread *const self = mtr_enter();
+    const uintptr_t value = metro_load_(cell);
+    if (MTR_RULE(OLD_ON_ROOT_REMOVE))
+        mtr_barrier_set(self, cell, NULL);
+    atomic_store_explicit(&handle->metro_word_, 0, memory_order_relaxed);
+    mtr_root_retire(cell);
+    mtr_leave(self);
+    mtr_subtract(&root_count, 1);
+    return value;
+}
+
+/* The object is still held, as it was for the adding, so it has not moved. */
+static int undo_add(metro_handle *handle)
+{
+    if (!registered_cell(handle))
+        return -1;
+    atomic_store_explicit(&handle->metro_word_, withdraw(handle), memory_order_release);
+    return 0;
+}
+
+static int refuse_removal(const void *handle)
+{
+    return mtr_fail(ENOENT, "metro_root_remove: the handle at %p is not a root", handle);
+}
+
+static int check_removable(metro_handle *handle)
+{
+    return registered_cell(handle) ? 0 : refuse_removal(handle);
+}
+
+static int remove_root(metro_handle *handle)
+{
+    if (registered_cell(handle))
+        withdraw(handle);
+    return 0;
+}
+
+/* Stops at the first handle for which `act` fails. */
+static int for_each(char *start, const metro_type *type, int (*act)(metro_handle *handle))
+{
+    for (const metro_field *field = type->fields; field != type->fields + type->field_count;
+         field++)
+        for (size_t i = 0; i < field->count; i++)
+            if (act((metro_handle *)(void *)(start + field->offset) + i) != 0)
+                return -1;
+    return 0;
+}
+
+static bool has_fixed_size(const metro_type *type)
+{
+    for (size_t i = 0; type && i < type->field_count; i++)
+        if (type->fields[i].count > SIZE_MAX / 2 / sizeof(metro_handle))
+            return false;
+    return type;
+}
+
+int metro_root_add_typed(void *start, const metro_type *type)
+{
+    if (!is_handle_address(start))
+        return mtr_fail(EINVAL, "metro_root_add: %p is not the address of a handle", start);
+    if (!has_fixed_size(type))
+        return mtr_fail(EINVAL, "metro_root_add: the number of handles at %p is not known", start);
+    if (!mtr_could_fit(0) || for_each(start, type, check_addable) != 0)
+        return -1;
+    if (for_each(start, type, add) == 0)
+        return 0;
+    for_each(start, type, undo_add);
+    return -1;
+}
+
+int metro_root_remove_typed(void *start, const metro_type *type)
+{
+    if (!is_handle_address(start) || !has_fixed_size(type))
+        return refuse_removal(start);
+    return for_each(start, type, check_removable) != 0 ? -1 : for_each(start, type, remove_root);
+}
+
+int metro_root_add_range(void *handles, size_t count)
+{
+    return count ? metro_root_add_typed(handles, RANGE_TYPE(count)) : 0;
+}
+
+int metro_root_remove_range(void *handles, size_t count)
+{
+    return count ? metro_root_remove_typed(handles, RANGE_TYPE(count)) : 0;
+}
+
 int(metro_root_add)(void *handle)
 {
-    if (!is_handle_address(handle))
-        return mtr_fail(EINVAL, "metro_root_add: %p is not the address of a handle", handle);
-    if (metro_is_indirect_(metro_load_(handle)) && registered_cell(handle))
-        return mtr_fail(EEXIST, "metro_root_add: the handle at %p is a root already", handle);
-
-    METRO_SCOPE;
-    metro_handle *const cell = mtr_allocate_in_class(&mtr_root_type, sizeof *cell, MTR_CLASS_ROOT);
-    if (!cell)
-        return -1;
-    if (move_into_cell(handle, cell) == 0)
-        return 0;
-    retire(cell);
-    return -1;
+    return metro_root_add_range(handle, 1);
 }
 
 int(metro_root_remove)(void *handle)
 {
-    metro_handle *const root = handle;
-    metro_handle *const cell = is_handle_address(root) ? registered_cell(root) : NULL;
-    if (!cell)
-        return mtr_fail(ENOENT, "metro_root_remove: the handle at %p is not a root", handle);
-
-    mtr_thread *const self = mtr_enter();
-    if (MTR_RULE(OLD_ON_ROOT_REMOVE))
-        mtr_barrier_set(self, cell, NULL);
-    atomic_store_explicit(&root->metro_word_, 0, memory_order_relaxed);
-    retire(cell);
-    mtr_leave(self);
-    mtr_subtract(&root_count, 1);
-    return 0;
+    return metro_root_remove_range(handle, 1);
 }

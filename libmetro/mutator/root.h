@@ -8,8 +8,19 @@
 
 #include "heap/heap.h"
 
+typedef struct mtr_root {
+    metro_handle value;
+    const void *owner; /* for messages: where the handle was when it was registered */
+} mtr_root;
+
 /* The header of a cell in use. Removal changes it, and the sweep then frees the cell. */
 extern const metro_type mtr_root_type;
+
+/* A new, null cell, which is held, or NULL with errno. */
+metro_handle *mtr_root_create(const void *owner);
+
+/* Ends a cell, whose old object has been shaded or marked. */
+void mtr_root_retire(metro_handle *cell);
 
 /* The cell that a root's word names, or NULL if that heap has been shut down. */
 metro_handle *mtr_root_cell(uintptr_t word);

@@ -11,27 +11,28 @@ _Static_assert(METRO_MAX_HELD < POSITION_MASK, "a position, plus one, fits its b
 metro_scope metro_scope_open(void)
 {
     mtr_thread *const self = mtr_self();
-    const uint64_t outer = self->shared.base ? (uint64_t)(self->shared.base - self->slots) + 1 : 0;
+    const uint64_t outer =
+        self->shared.base ? (uint64_t)(self->shared.base - self->stack->slots) + 1 : 0;
     const uint64_t borrows = mtr_borrow_depth(self);
     if (borrows > MAX_BORROW_DEPTH)
         mtr_die("borrows are nested too deeply; is a metro_borrow_end missing?");
     self->shared.base = metro_top_(&self->shared);
     return (borrows << POSITION_BITS | outer) << POSITION_BITS |
-           (uint64_t)(self->shared.base - self->slots);
+           (uint64_t)(self->shared.base - self->stack->slots);
 }
 
 static metro_slot_ *base_of(mtr_thread *self, metro_scope scope)
 {
     const size_t position = scope & POSITION_MASK;
-    if (position > (size_t)(metro_top_(&self->shared) - self->slots))
+    if (position > (size_t)(metro_top_(&self->shared) - self->stack->slots))
         mtr_die("the scope being closed is not open in this thread");
-    return self->slots + position;
+    return self->stack->slots + position;
 }
 
 static void resume_outer(mtr_thread *self, metro_scope scope)
 {
     const uint64_t outer = scope >> POSITION_BITS & POSITION_MASK;
-    self->shared.base = outer ? self->slots + outer - 1 : NULL;
+    self->shared.base = outer ? self->stack->slots + outer - 1 : NULL;
     const uint32_t borrows = (uint32_t)mtr_min(scope >> 2 * POSITION_BITS, mtr_borrow_depth(self));
     metro_inline_unborrow_(&borrows);
 }
@@ -71,7 +72,7 @@ void *metro_scope_return(metro_scope scope, const void *object)
 void *metro_scope_keep(const void *const *objects, size_t count)
 {
     mtr_thread *const self = mtr_enter();
-    hold_from(self, self->shared.base ? self->shared.base : self->slots, objects, count);
+    hold_from(self, self->shared.base ? self->shared.base : self->stack->slots, objects, count);
     return count ? metro_unconst_(objects[0]) : NULL;
 }
 
@@ -80,6 +81,27 @@ void *metro_scope_hold(const void *object)
     mtr_thread *const self = mtr_enter();
     hold_from(self, metro_top_(&self->shared), &object, 1);
     return metro_unconst_(object);
+}
+
+metro_local *metro_local_add(const void *object)
+{
+    mtr_thread *const self = mtr_enter();
+    metro_slot_ *const slot = metro_top_(&self->shared);
+    hold_from(self, slot, &object, 1);
+    self->shared.base = slot + 1;
+    return (metro_local *)(uintptr_t)slot;
+}
+
+void metro_local_set(metro_local *local, const void *object)
+{
+    metro_slot_ *const slot = (metro_slot_ *)(uintptr_t)local;
+    mtr_thread *const self = mtr_enter();
+    if ((uintptr_t)slot < (uintptr_t)self->stack->slots ||
+        (uintptr_t)slot >= (uintptr_t)metro_top_(&self->shared))
+        mtr_die("the scope of the local being aimed is not open in this thread");
+    mtr_barrier_hold(self, object);
+    metro_fill_(slot, object);
+    mtr_leave(self);
 }
 
 void metro_borrow_begin(void)

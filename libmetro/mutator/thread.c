@@ -7,6 +7,7 @@
 
 #include <errno.h>
 #include <pthread.h>
+#include <string.h>
 #include <unistd.h>
 
 #define FIRST_SLOTS ((size_t)4096)
@@ -57,8 +58,11 @@ static mtr_thread *create_record(void)
         mtr_die("no memory for a new thread's scopes: %s", mtr_error_text(errno));
 
     mtr_thread *const thread = (mtr_thread *)(void *)start;
-    thread->slot_capacity = capacity;
-    thread->shared.limit = thread->slots + FIRST_SLOTS;
+    thread->own.slots = thread->slots;
+    thread->own.capacity = capacity;
+    thread->stack = &thread->own;
+    thread->shared.limit = thread->own.parked_limit = thread->slots + FIRST_SLOTS;
+    atomic_init(&thread->own.runner, &thread->shared);
     atomic_init(&thread->shared.top, thread->slots);
     atomic_init(&thread->shared.gate, MTR_GATE_SHUT);
     thread->next = atomic_load(&all_records);
@@ -69,12 +73,13 @@ static mtr_thread *create_record(void)
 
 void mtr_thread_grow(mtr_thread *self, const metro_slot_ *first, size_t count)
 {
-    const size_t used = (size_t)(first - self->slots);
-    if (count > self->slot_capacity - used)
-        mtr_die("a thread holds more than %zu pointers. The likely cause is a loop with no scope: "
+    const mtr_stack *const stack = self->stack;
+    const size_t used = (size_t)(first - stack->slots);
+    if (count > stack->capacity - used)
+        mtr_die("a %s holds more than %zu pointers. The likely cause is a loop with no scope: "
                 "put METRO_SCOPE in its body, or use metro_keep",
-                self->slot_capacity);
-    const size_t wanted = mtr_min(2 * (used + count), self->slot_capacity);
+                stack == &self->own ? "thread" : "fiber", stack->capacity);
+    const size_t wanted = mtr_min(2 * (used + count), stack->capacity);
     if (!mtr_memory_open(self, record_bytes(wanted)))
         mtr_die("no memory for a thread to hold %zu pointers: %s", wanted, mtr_error_text(errno));
     self->shared.limit = self->slots + wanted;
@@ -82,6 +87,8 @@ void mtr_thread_grow(mtr_thread *self, const metro_slot_ *first, size_t count)
 
 void mtr_thread_trim(mtr_thread *self)
 {
+    if (self->stack != &self->own)
+        return;
     /* Whole pages only: a scan may still be reading them, and a zero slot is harmless. */
     const size_t page = mtr_system_page_size();
     const size_t used = (size_t)(metro_top_(&self->shared) - self->slots);
@@ -116,13 +123,17 @@ void mtr_thread_set_realtime(mtr_thread *self, bool realtime)
     if (mtr_is_tracing())
         take_ring(self);
     mtr_memory_touch(&self->stalls, sizeof self->stalls);
-    for (metro_slot_ *slot = metro_top_(&self->shared); slot < self->slots + FIRST_SLOTS; slot++)
+    metro_slot_ *const end = self->stack->slots + mtr_min(FIRST_SLOTS, self->stack->capacity);
+    for (metro_slot_ *slot = metro_top_(&self->shared); slot < end; slot++)
         atomic_store_explicit(slot, atomic_load(slot), memory_order_release);
 }
 
 static void detach(mtr_thread *self)
 {
     mtr_thread_set_realtime(self, false);
+    if (self->stack != &self->own)
+        mtr_stack_switch(&self->shared, self->stack, &self->own);
+    self->stack = &self->own;
     self->shared.base = NULL;
     metro_cut_(&self->shared, self->slots);
     atomic_store(&self->shared.borrows, 0);
@@ -155,15 +166,31 @@ void mtr_threads_before_fork(void)
     pthread_mutex_lock(&registry_lock);
 }
 
-void mtr_threads_after_fork(bool in_child)
+/* It may have been anywhere: between two stacks, or between a block and its header. */
+static bool abandon(mtr_thread *thread)
 {
+    const bool was_busy =
+        atomic_exchange(&thread->is_requesting, false) || atomic_load(&thread->shared.inside);
+    thread->stack = &thread->own;
+    thread->shared.limit = thread->own.parked_limit;
+    atomic_store(&thread->own.runner, &thread->shared);
+    memset(thread->shared.runs, 0, sizeof thread->shared.runs);
+    memset(thread->cursors, 0, sizeof thread->cursors);
+    detach(thread);
+    return was_busy;
+}
+
+bool mtr_threads_after_fork(bool in_child)
+{
+    bool any_was_busy = false;
     for (mtr_thread *thread = mtr_threads(); thread && in_child; thread = thread->next) {
         if (&thread->shared == metro_self_)
             atomic_store(&thread->id, (uint32_t)gettid());
         else if (atomic_load(&thread->attached))
-            detach(thread);
+            any_was_busy |= abandon(thread);
     }
     pthread_mutex_unlock(&registry_lock);
+    return any_was_busy;
 }
 
 metro_thread_ *metro_attach_(void)
@@ -198,7 +225,8 @@ metro_thread_ *metro_attach_(void)
 void mtr_threads_reset(void)
 {
     pthread_mutex_lock(&registry_lock);
-    if (metro_self_ != &unattached && !metro_self_->base && !atomic_load(&metro_self_->borrows)) {
+    if (metro_self_ != &unattached && !metro_self_->base && !atomic_load(&metro_self_->borrows) &&
+        mtr_self()->stack == &mtr_self()->own) {
         pthread_setspecific(exit_key, NULL);
         detach(mtr_self());
         metro_self_ = &unattached;
@@ -207,12 +235,11 @@ void mtr_threads_reset(void)
     for (mtr_thread *thread = mtr_threads(), *next; thread; thread = next) {
         next = thread->next;
         if (!atomic_load(&thread->attached)) {
-            mtr_memory_unmap(thread, record_bytes(thread->slot_capacity));
+            mtr_memory_unmap(thread, record_bytes(thread->own.capacity));
             continue;
         }
         /* Its open scopes will close as usual, so only what they hold goes. */
-        const size_t held = (size_t)(atomic_load(&thread->shared.top) - thread->slots);
-        mtr_memory_discard(thread->slots, held * sizeof(metro_slot_));
+        mtr_stack_forget(&thread->own);
         thread->next = kept;
         kept = thread;
     }

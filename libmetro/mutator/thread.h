@@ -7,6 +7,7 @@
 
 #include "base/window.h"
 #include "heap/heap.h"
+#include "mutator/stack.h"
 #include "trace/ring.h"
 
 /* Where a thread is in the span that it owns of one size class. */
@@ -20,10 +21,13 @@ typedef struct mtr_thread {
     metro_thread_ shared; /* what the inline paths see */
 
     /* Owner only. */
-    uint64_t phase; /* as of the last handshake that it acknowledged */
+    uint64_t phase;   /* as of the last handshake that it acknowledged */
+    mtr_stack *stack; /* the one that it is on */
     mtr_cursor cursors[MTR_CLASS_COUNT];
     uint64_t unreported_bytes; /* taken since the pacer last charged for them */
     uint64_t debt;             /* units of the collector's work that it owes */
+    uint64_t hashes_given;
+    _Atomic bool is_requesting; /* it may be changing the pools, outside any section */
     bool is_realtime;
     bool is_exiting;
     mtr_ring *ring; /* NULL until it is first traced */
@@ -31,7 +35,8 @@ typedef struct mtr_thread {
 
     /* Constant while the collector runs. */
     struct mtr_thread *next;
-    size_t slot_capacity;
+
+    mtr_stack own;
 
     struct mtr_thread *next_idle; /* under the registry's lock */
     _Atomic bool attached;
@@ -68,9 +73,10 @@ static inline void mtr_thread_need_slots(mtr_thread *self, const metro_slot_ *fi
 /* Returns the memory of slots that are no longer in use to the system. */
 void mtr_thread_trim(mtr_thread *self);
 
-/* In the child, the threads that it does not have are detached. */
+/* In the child, the threads that it does not have are detached. True if one of them may have left
+ * the heap's tables half changed. */
 void mtr_threads_before_fork(void);
-void mtr_threads_after_fork(bool in_child);
+bool mtr_threads_after_fork(bool in_child);
 
 /* For shutdown: empties every scope, and frees the records that no thread needs. */
 void mtr_threads_reset(void);

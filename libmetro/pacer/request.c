@@ -108,6 +108,7 @@ static bool may_pass_queue(const mtr_request *request)
 static void *obtain(const mtr_request *request)
 {
     mtr_thread *const self = mtr_self();
+    atomic_store(&self->is_requesting, true);
     if (mtr_is_tracing())
         mtr_tracing_allocating(self);
     const bool is_timed = mtr_is_tracing() && request->page_count >= LEAST_TIMED_PAGES;
@@ -123,6 +124,7 @@ static void *obtain(const mtr_request *request)
         object = wait_in_line(request);
     else if (!object)
         mtr_pacer_ask(&mtr_pacer.starved);
+    atomic_store_explicit(&self->is_requesting, false, memory_order_release);
     /* A thread that is refused still pays, or a full heap would have nobody to collect it. */
     if (!object && mtr_pacer.config.pressure == METRO_PRESSURE_FAIL)
         self->unreported_bytes += mtr_heap.meter_bytes;

@@ -4,9 +4,12 @@
 #include "base/fence.h"
 #include "base/message.h"
 #include "base/options.h"
+#include "mutator/fiber.h"
+#include "mutator/finalizer.h"
 #include "mutator/root.h"
 #include "pacer/assist.h"
 #include "pacer/driver.h"
+#include "pacer/fork.h"
 #include "pacer/pacer.h"
 #include "pacer/policy.h"
 #include "pacer/shift.h"
@@ -28,7 +31,10 @@ mtr_clock mtr_pacer_clock = {mtr_now_ns, mtr_thread_cpu_ns, mtr_event_wait};
 static pthread_mutex_t lifecycle_lock = PTHREAD_MUTEX_INITIALIZER;
 static _Atomic bool running;
 static bool has_fork_handlers;
-static bool is_orphaned; /* in a child of fork, where the heap has no collector thread */
+
+/* A child of fork gets its collector thread when it first needs one, so one that calls exec or must
+ * stay single-threaded pays nothing. */
+static _Atomic bool has_collector;
 
 bool mtr_runtime_is_running(void)
 {
@@ -48,21 +54,28 @@ void mtr_runtime_check_utilization(double utilization)
 static void before_fork(void)
 {
     pthread_mutex_lock(&lifecycle_lock);
-    mtr_threads_before_fork();
+    mtr_fork_prepare(mtr_runtime_is_running());
 }
 
 static void after_fork_in_parent(void)
 {
-    mtr_threads_after_fork(false);
+    mtr_fork_resume_parent(mtr_runtime_is_running());
     pthread_mutex_unlock(&lifecycle_lock);
 }
 
 static void after_fork_in_child(void)
 {
-    is_orphaned = true;
-    mtr_trace_forget();
-    mtr_threads_after_fork(true);
+    atomic_store(&has_collector, false);
+    mtr_fork_resume_child(mtr_runtime_is_running());
     pthread_mutex_unlock(&lifecycle_lock);
+}
+
+static int start_collector(void)
+{
+    if (mtr_driver_start() != 0)
+        return -1;
+    atomic_store(&has_collector, true);
+    return 0;
 }
 
 static int start(const metro_config *config)
@@ -89,8 +102,8 @@ static int start(const metro_config *config)
         return -1;
     }
     mtr_runtime_check_utilization(mtr_pacer.config.utilization);
-    is_orphaned = false;
     atomic_store(&running, true);
+    atomic_store(&has_collector, true);
     return 0;
 }
 
@@ -105,6 +118,8 @@ int metro_init(const metro_config *config)
     else if (config)
         result = mtr_fail(EBUSY, "metro_init: the heap is running already, so the config is not "
                                  "applied; call it before the first allocation");
+    else if (!atomic_load(&has_collector))
+        result = start_collector();
     pthread_mutex_unlock(&lifecycle_lock);
     pthread_setcancelstate(cancel_state, NULL);
     return result;
@@ -112,15 +127,14 @@ int metro_init(const metro_config *config)
 
 int mtr_runtime_start_if_needed(void)
 {
-    return mtr_runtime_is_running() ? 0 : metro_init(NULL);
+    /* The acquire is as in mtr_runtime_is_running. */
+    return atomic_load_explicit(&has_collector, memory_order_acquire) ? 0 : metro_init(NULL);
 }
 
 void mtr_runtime_need_collector(const char *what)
 {
     if (atomic_load_explicit(&metro_self_->borrows, memory_order_relaxed))
         mtr_die("%s is inside a METRO_BORROW, which the collector cannot get past", what);
-    if (is_orphaned)
-        mtr_die("%s is in a child of fork, which has no collector thread", what);
 }
 
 void metro_shutdown(void)
@@ -129,11 +143,13 @@ void metro_shutdown(void)
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_mutex_lock(&lifecycle_lock);
     if (mtr_runtime_is_running()) {
-        if (!is_orphaned)
+        if (atomic_exchange(&has_collector, false))
             mtr_driver_stop();
         mtr_tracing_stop();
         atomic_store(&running, false);
+        mtr_fibers_reset();
         mtr_threads_reset();
+        mtr_finalizers_reset();
         mtr_handshake_reset(true);
         mtr_roots_reset();
         mtr_heap_destroy();

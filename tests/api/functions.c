@@ -8,8 +8,8 @@ typedef struct cell {
     metro_handle next;
 } cell;
 
-static const metro_field next_field = {offsetof(cell, next), 1};
-static const metro_type cell_type = {"cell", sizeof(cell), _Alignof(cell), 1, &next_field};
+static const metro_field next_field = {.offset = offsetof(cell, next), .count = 1};
+static const metro_type cell_type = {"cell", sizeof(cell), _Alignof(cell), 1, &next_field, 0};
 
 static metro_handle root;
 static jmp_buf escape;
@@ -73,8 +73,8 @@ static void keep_and_return(void)
 
 static void flexible_by_hand(void)
 {
-    static const metro_field tail = {offsetof(cell, next), METRO_FLEXIBLE};
-    static const metro_type type = {"cells", offsetof(cell, next), _Alignof(cell), 1, &tail};
+    static const metro_field tail = {offsetof(cell, next), METRO_FLEXIBLE, NULL};
+    static const metro_type type = {"cells", offsetof(cell, next), _Alignof(cell), 1, &tail, 0};
     START(.stress = true);
     char *const object = metro_alloc_flex(&type, tail.offset, sizeof(metro_handle), 50);
     CHECK(object);
@@ -88,7 +88,8 @@ static void flexible_by_hand(void)
 
 static void bad_types(void)
 {
-    static const metro_type types[] = {{"zero", 8, 0, 0, NULL}, {"three", 9, 3, 0, NULL}};
+    static const metro_type types[] = {{.name = "zero", .size = 8},
+                                       {.name = "three", .size = 9, .alignment = 3}};
     CHECK_FAILS(metro_alloc(NULL), NULL, EINVAL);
     for (size_t i = 0; i < COUNT_OF(types); i++) {
         CHECK_FAILS(metro_alloc(&types[i]), NULL, EINVAL);

@@ -77,7 +77,7 @@ static void add_field(void)
 
 static void add_uninitialized(void)
 {
-    uintptr_t words[] = {1, (uintptr_t)&root, UINT64_C(0x5a5a5a5a5a5a5a5a)};
+    uintptr_t words[] = {1, (uintptr_t)&root, UINT64_C(0x3a3a3a3a3a3a3a3a)};
     for (size_t i = 0; i < COUNT_OF(words); i++)
         CHECK_FAILS(metro_root_add((void *)&words[i]), -1, EINVAL);
     CHECK_CMP(stats().roots, ==, 0);

@@ -26,7 +26,7 @@ static void *new_bytes(size_t size)
 /* Bytes are aligned to 16, so only a type reaches the classes in between. */
 static void *new_words(size_t size)
 {
-    static const metro_type words = {"words", 0, 8, 0, NULL};
+    static const metro_type words = {.name = "words", .alignment = 8};
     void *const object = metro_alloc_flex(&words, 0, 1, size);
     CHECK((uintptr_t)object % 8 == 0);
     return object;

@@ -2,6 +2,7 @@
 #include "api/common.h"
 
 #define PAGE (16 * KIB)
+#define ROOT_CELL 24
 
 static blob_handle list;
 
@@ -34,17 +35,20 @@ static void fragmentation_of_each_kind(void)
     push_many(12 * 100 + 3, 1200);
     struct metro_stats now = after_a_cycle();
     CHECK_CMP(now.internal_fragmentation, ==, 1203 * (1280 - 1208));
-    CHECK_CMP(now.page_internal_fragmentation, ==, 101 * 1024);
-    CHECK_CMP(now.size_external_fragmentation, ==, (size_t)9 * 1280 + PAGE - 16);
+    CHECK_CMP(now.page_internal_fragmentation, ==, 101 * 1024 + PAGE % ROOT_CELL);
+    CHECK_CMP(now.size_external_fragmentation, ==,
+              (size_t)9 * 1280 + (PAGE / ROOT_CELL - 1) * ROOT_CELL);
     CHECK_CMP(now.external_fragmentation + now.just_freed_bytes, ==, 0);
 
     const size_t dropped = thin_blobs(&list, 2) / 1200;
     now = after_a_cycle();
     CHECK_CMP(now.just_freed_bytes, ==, dropped * 1280);
-    CHECK_CMP(now.external_fragmentation, ==, (size_t)9 * 1280 + PAGE - 16);
+    CHECK_CMP(now.external_fragmentation, ==,
+              (size_t)9 * 1280 + (PAGE / ROOT_CELL - 1) * ROOT_CELL);
     now = after_a_cycle();
     CHECK_CMP(now.just_freed_bytes, ==, 0);
-    CHECK_CMP(now.external_fragmentation, ==, (dropped + 9) * 1280 + PAGE - 16);
+    CHECK_CMP(now.external_fragmentation, ==,
+              (dropped + 9) * 1280 + (PAGE / ROOT_CELL - 1) * ROOT_CELL);
     CHECK_CMP(now.live_bytes + now.page_internal_fragmentation + now.external_fragmentation, ==,
               now.used_bytes);
 }
@@ -71,7 +75,7 @@ static void work_and_the_model(void)
     start();
     push_many(100000, 56);
     struct metro_stats now = after_a_cycle();
-    CHECK_CMP(now.traced_bytes, ==, 100000 * 64 + 16);
+    CHECK_CMP(now.traced_bytes, ==, 100000 * 64 + ROOT_CELL);
     CHECK_BETWEEN(now.mean_object_bytes, 63.9, 64);
     CHECK_BETWEEN(now.pointer_density, 1, 1);
     CHECK_BETWEEN(now.non_null_fraction, 0.9999, 0.999999);

@@ -2,6 +2,9 @@
 
 #include "collector/cycle.h"
 #include "heap/object.h"
+#include "heap/references.h"
+#include "mutator/fiber.h"
+#include "mutator/pin.h"
 #include "mutator/root.h"
 #include "support/tap.h"
 
@@ -110,9 +113,32 @@ static void reach(uintptr_t address, referrer from, bool held)
     remember(object);
 }
 
+static const metro_type *type_of(found object)
+{
+    if (object.header & MTR_HASHED)
+        return mtr_numbered_type(object.header >> 33 & 0x7fff);
+    return (const metro_type *)(object.header << 16 >> 16 & ~MTR_COPYING);
+}
+
+/* The program can get any target that is not cleared, so it counts as reachable. */
+static void reach_reference(found object, const metro_type *type)
+{
+    const mtr_reference *const reference = (const mtr_reference *)object.start;
+    const uintptr_t target = reference->target.metro_word_;
+    const referrer from = {type->name, reference};
+    if (type == &mtr_ephemeron_type && !target &&
+        ((const mtr_ephemeron *)reference)->value.metro_word_)
+        broken("NO_LOST_OBJECT", "is an entry with a value and no key", (uintptr_t)reference, from);
+    reach(target, from, false);
+    if (type == &mtr_ephemeron_type)
+        reach(((const mtr_ephemeron *)reference)->value.metro_word_, from, false);
+}
+
 static void reach_fields(found object)
 {
-    const metro_type *const type = (const metro_type *)(object.header << 16 >> 16 & ~MTR_COPYING);
+    const metro_type *const type = type_of(object);
+    if (type == &mtr_weak_type || type == &mtr_ephemeron_type || type == &mtr_finalizer_type)
+        reach_reference(object, type);
     const size_t size = object.span->block_size - (object.span->large_type ? 0 : 8);
     for (const metro_field *field = type->fields; field != type->fields + type->field_count;
          field++) {
@@ -127,9 +153,32 @@ static void reach_fields(found object)
 static void reach_roots(size_t page)
 {
     const uintptr_t *const words = (const uintptr_t *)(mtr_heap.base + page * MTR_PAGE_SIZE);
-    for (size_t i = 0; i < MTR_PAGE_SIZE / 8; i += 2)
-        if (words[i + 1] == (uintptr_t)&mtr_root_type)
+    for (size_t i = 0; i + 2 < MTR_PAGE_SIZE / 8; i += 3)
+        if (words[i + 2] == (uintptr_t)&mtr_root_type)
             reach((uintptr_t)&words[i], (referrer){"the roots", words}, true);
+}
+
+static void reach_stack(const mtr_stack *stack)
+{
+    const metro_thread_ *const runner = stack->runner;
+    const metro_slot_ *top = runner ? runner->top : NULL;
+    if (top < stack->slots || top > stack->slots + stack->capacity)
+        top = stack->parked_top;
+    for (const metro_slot_ *slot = stack->slots; slot < top; slot++)
+        reach((uintptr_t)*slot, (referrer){"a scope", slot}, true);
+}
+
+static void reach_pins(size_t page)
+{
+    const mtr_span *const span = &mtr_heap.spans[page];
+    const mtr_pin_count *const counts =
+        (const mtr_pin_count *)(mtr_heap.base + (span->pins >> 24) * 8);
+    reach((uintptr_t)counts, (referrer){"a span", span}, true);
+    for (size_t i = 0; i < span->block_count; i++)
+        if (counts[i])
+            reach((uintptr_t)mtr_heap.base + page * MTR_PAGE_SIZE + span->large_offset +
+                      i * span->block_size,
+                  (referrer){"a pin", &counts[i]}, true);
 }
 
 static size_t retrace(void)
@@ -141,11 +190,16 @@ static size_t retrace(void)
         tap_fail("NO_STRAY_GREY: an object is grey outside marking");
 
     for (const mtr_thread *thread = mtr_threads(); thread; thread = thread->next)
-        for (const metro_slot_ *slot = thread->slots; slot < thread->shared.top; slot++)
-            reach((uintptr_t)*slot, (referrer){"a scope", slot}, true);
-    for (size_t page = 1; page < pages; page++)
+        reach_stack(&thread->own);
+    for (const mtr_stack *fiber = mtr_fibers(); fiber; fiber = fiber->next)
+        reach_stack(fiber);
+    for (size_t page = 1; page < pages; page++) {
         if (mtr_heap.page_map[page] == page && mtr_heap.spans[page].size_class == MTR_CLASS_ROOT)
             reach_roots(page);
+        if (mtr_heap.page_map[page] == page && mtr_heap.spans[page].pins)
+            reach_pins(page);
+    }
+    reach(mtr_heap.finalizer_queue.metro_word_, (referrer){"the queue", &mtr_heap}, false);
     for (size_t i = 0; i < list_length; i++)
         reach_fields(list[i]);
 

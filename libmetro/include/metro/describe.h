@@ -30,6 +30,23 @@
      }),                                                                           \
      (p))
 
+/* `from`, if its handles may be stored in those at `to`. */
+#define METRO_SAME_HANDLES_(to, from)                                            \
+    (__extension__({                                                             \
+         _Static_assert(METRO_SAME_(*(to)->metro_type_, *(from)->metro_type_) || \
+                            METRO_SAME_(void, *(to)->metro_type_),               \
+                        "the handles do not have one type");                     \
+     }),                                                                         \
+     (from))
+
+/* It has no metro_type_, so metro_get and metro_set do not compile. */
+#define METRO_WEAK_(T)                   \
+    union {                              \
+        metro_handle metro_handle_;      \
+        __typeof__(T) *metro_weak_type_; \
+        const char metro_no_copy_;       \
+    }
+
 typedef struct metro_any_handle_ {
     metro_handle metro_handle_;
 } metro_any_handle_;
@@ -63,16 +80,16 @@ typedef struct metro_any_handle_ {
 #define METRO_FIELD_(T, f)                                                                 \
     {offsetof(T, f) + METRO_REQUIRE_(offsetof(T, f) % _Alignof(metro_handle) == 0,         \
                                      "a handle in a packed struct must still be aligned"), \
-     METRO_HANDLE_COUNT_(((T *)0)->f)},
+     METRO_HANDLE_COUNT_(((T *)0)->f), #f},
 
 #define METRO_DESCRIBE_(...) \
     METRO_DESCRIBE_COUNTED_(METRO_FIELD_COUNT_(__VA_ARGS__), __VA_ARGS__, 0)
 #define METRO_DESCRIBE_COUNTED_(count, ...) METRO_DESCRIBE_TYPE_(count, __VA_ARGS__)
 #define METRO_DESCRIBE_TYPE_(count, T, ...)                                  \
     static const metro_field metro_fields_of_##T##_[] = {                    \
-        METRO_EACH_##count##_(T, __VA_ARGS__){0, 0}};                        \
+        METRO_EACH_##count##_(T, __VA_ARGS__){0, 0, NULL}};                  \
     __attribute__((unused)) static const metro_type metro_type_of_##T##_ = { \
-        #T, sizeof(T), _Alignof(T), count, metro_fields_of_##T##_}
+        #T, sizeof(T), _Alignof(T), count, metro_fields_of_##T##_, 0}
 
 /* Array types are never defined as objects: the members beside metro_array_ only carry types.
  * Assigning a box fails to compile if there is a handle in it. */

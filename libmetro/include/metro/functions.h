@@ -15,6 +15,8 @@
 
 #define METRO_MAX_HELD 17000000 /* pointers, in all the scopes of one thread */
 #define METRO_MAX_ELEMENT 2040  /* bytes in one element of an array */
+#define METRO_MAX_FIELDS 256    /* in a type made at run time */
+#define METRO_MAX_HASHED_TYPES 30000
 
 /* An untyped handle. Every METRO_HANDLE has this layout. */
 typedef struct metro_handle {
@@ -28,6 +30,7 @@ typedef struct metro_handle {
 typedef struct metro_field {
     size_t offset;
     size_t count;
+    const char *name; /* for messages; may be NULL */
 } metro_field;
 
 /* The collector reads a type for as long as the heap runs, so it must not change or go away. */
@@ -37,7 +40,13 @@ typedef struct metro_type {
     size_t alignment;
     size_t field_count;
     const metro_field *fields;
+    uint64_t metro_flags_; /* zero, unless the library made the type */
 } metro_type;
+
+typedef struct metro_fiber metro_fiber;
+typedef struct metro_weak_map metro_weak_map;
+typedef struct metro_finalizer metro_finalizer;
+typedef void metro_finalize(void *object, void *data);
 
 /* METRO_SCOPE. Closing a scope also ends the scopes that a longjmp left open inside it. Unlike the
  * macro's closing brace, metro_scope_close ends such borrows too. */
@@ -54,6 +63,11 @@ METRO_API_ void *metro_scope_keep(const void *const *objects, size_t count);
 /* metro_hold. */
 METRO_API_ void *metro_scope_hold(const void *object);
 
+/* METRO_LOCAL and metro_aim. Unlike the macro, metro_local_set lets go only of the old object. */
+typedef struct metro_local metro_local;
+METRO_API_ metro_local *metro_local_add(const void *object);
+METRO_API_ void metro_local_set(metro_local *local, const void *object);
+
 /* metro_new, and metro_new_flex for a flexible member that starts `offset` bytes in. */
 METRO_API_ void *metro_alloc(const metro_type *type);
 METRO_API_ void *metro_alloc_flex(const metro_type *type, size_t offset, size_t element_size,
@@ -63,6 +77,28 @@ METRO_API_ void *metro_alloc_flex(const metro_type *type, size_t offset, size_t 
 METRO_API_ void *metro_handle_get(const metro_handle *handle);
 METRO_API_ void metro_handle_set(metro_handle *handle, const void *object);
 METRO_API_ void *metro_handle_peek(const metro_handle *handle);
+
+/* metro_exchange, metro_compare_and_swap and metro_copy_handles. */
+METRO_API_ void *metro_handle_exchange(metro_handle *handle, const void *object);
+METRO_API_ bool metro_handle_compare_and_swap(metro_handle *handle, const void *expected,
+                                              const void *desired);
+METRO_API_ void metro_handle_copy(metro_handle *to, const metro_handle *from, size_t count);
+
+/* metro_copy, metro_clone, metro_cast and metro_flex_length. */
+METRO_API_ void metro_object_copy(const metro_type *type, void *to, const void *from);
+METRO_API_ void *metro_object_clone(const void *object);
+METRO_API_ void *metro_object_cast(const metro_type *type, const void *object);
+METRO_API_ size_t metro_object_length(const void *object, size_t offset, size_t element_size);
+
+/* metro_root_add_array and metro_root_add_struct, and their opposites. */
+METRO_API_ int metro_root_add_range(void *handles, size_t count);
+METRO_API_ int metro_root_remove_range(void *handles, size_t count);
+METRO_API_ int metro_root_add_typed(void *start, const metro_type *type);
+METRO_API_ int metro_root_remove_typed(void *start, const metro_type *type);
+
+/* metro_weak_get and metro_weak_set. A weak handle is used with no other get or set. */
+METRO_API_ void *metro_weak_handle_get(const metro_handle *handle);
+METRO_API_ int metro_weak_handle_set(metro_handle *handle, const void *object);
 
 /* METRO_BORROW, and its closing brace. */
 METRO_API_ void metro_borrow_begin(void);
@@ -91,5 +127,10 @@ METRO_API_ void metro_array_handle_set(metro_array *array, size_t index, const v
 
 /* metro_array_chunk. */
 METRO_API_ void *metro_array_span(const metro_array *array, size_t index, size_t *count);
+
+/* metro_array_copy and metro_cast_array. */
+METRO_API_ void metro_array_move(metro_array *to, size_t to_index, const metro_array *from,
+                                 size_t from_index, size_t count);
+METRO_API_ metro_array *metro_array_cast(const void *object, size_t element_size, bool of_handles);
 
 #endif

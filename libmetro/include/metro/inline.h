@@ -57,9 +57,36 @@ typedef struct metro_thread_ {
 METRO_API_ _Thread_local metro_thread_ *metro_self_ __attribute__((tls_model("initial-exec")));
 METRO_API_ metro_thread_ *metro_attach_(void);
 
+/* metro_self_, read afresh. A compiler may keep a thread-local's address across a call, and a fiber
+ * may return from that call in another thread. */
+METRO_INLINE_ metro_thread_ *metro_current_(void)
+{
+    metro_thread_ *self;
+#if defined(__x86_64__)
+    uintptr_t offset;
+    __asm__("mov{q metro_self_@gottpoff(%%rip), %0| %0, QWORD PTR metro_self_@gottpoff[rip]}"
+            : "=r"(offset));
+    __asm__ volatile("mov{q %%fs:(%1), %0| %0, QWORD PTR fs:[%1]}"
+                     : "=r"(self)
+                     : "r"(offset)
+                     : "memory");
+#elif defined(__aarch64__)
+    uintptr_t offset;
+    __asm__("adrp %0, :gottprel:metro_self_\n\tldr %0, [%0, #:gottprel_lo12:metro_self_]"
+            : "=r"(offset));
+    __asm__ volatile("mrs %0, tpidr_el0\n\tldr %0, [%0, %1]"
+                     : "=&r"(self)
+                     : "r"(offset)
+                     : "memory");
+#else
+    self = metro_self_;
+#endif
+    return self;
+}
+
 METRO_INLINE_ metro_thread_ *metro_attached_(void)
 {
-    metro_thread_ *const self = metro_self_;
+    metro_thread_ *const self = metro_current_();
     return METRO_RARELY_(!self->limit) ? metro_attach_() : self;
 }
 
@@ -133,6 +160,28 @@ METRO_INLINE_ bool metro_is_indirect_(uintptr_t word)
     return (intptr_t)word < 0;
 }
 
+/* An integer's word has the next bit set, and 62 bits of value. */
+#define METRO_INT_BIT_ ((uintptr_t)1 << 62)
+
+METRO_API_ void *metro_from_int(int64_t value);
+
+METRO_INLINE_ void *metro_inline_from_int_(int64_t value)
+{
+    if (METRO_RARELY_((uint64_t)value + METRO_INT_BIT_ / 2 >= METRO_INT_BIT_))
+        return metro_from_int(value);
+    return (void *)(((uintptr_t)value & (METRO_INT_BIT_ - 1)) | METRO_INT_BIT_);
+}
+
+METRO_INLINE_ bool metro_inline_is_int_(const void *value)
+{
+    return (uintptr_t)value & METRO_INT_BIT_;
+}
+
+METRO_INLINE_ int64_t metro_inline_to_int_(const void *value)
+{
+    return (int64_t)((uintptr_t)value << 2) >> 2;
+}
+
 /* Size classes are 8 bytes apart up to 128, and eight to each doubling from there. */
 METRO_INLINE_ unsigned metro_class_of_(size_t bytes)
 {
@@ -177,7 +226,7 @@ METRO_INLINE_ void *metro_inline_new_(const metro_type *type, size_t size, size_
     if (need > METRO_INLINE_BLOCK_MAX_)
         return metro_alloc(type);
     const unsigned size_class = metro_class_of_(need);
-    metro_thread_ *const self = metro_self_;
+    metro_thread_ *const self = metro_current_();
     metro_run_ *const run = &self->runs[size_class];
     if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_NEW_) ||
         METRO_RARELY_(run->next == run->end) || METRO_RARELY_(metro_top_(self) == self->limit))
@@ -187,11 +236,12 @@ METRO_INLINE_ void *metro_inline_new_(const metro_type *type, size_t size, size_
 
 METRO_INLINE_ void *metro_inline_get_(const metro_handle *handle)
 {
-    metro_thread_ *const self = metro_self_;
+    metro_thread_ *const self = metro_current_();
     if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_GET_))
         return metro_handle_get(handle);
     const uintptr_t word = metro_load_(handle);
-    if (word) {
+    /* Neither null nor an integer. */
+    if ((intptr_t)(word << 1) > 0) {
         metro_slot_ *const top = metro_top_(self);
         if (METRO_RARELY_(metro_is_indirect_(word)) || METRO_RARELY_(top == self->limit))
             return metro_handle_get(handle);
@@ -203,7 +253,7 @@ METRO_INLINE_ void *metro_inline_get_(const metro_handle *handle)
 
 METRO_INLINE_ void metro_inline_set_(metro_handle *handle, const void *object)
 {
-    metro_thread_ *const self = metro_self_;
+    metro_thread_ *const self = metro_current_();
     const uint32_t gate = metro_enter_(self);
     const uintptr_t old = metro_load_(handle);
     if (METRO_RARELY_(gate & METRO_SLOW_SET_) ||
@@ -219,7 +269,7 @@ METRO_INLINE_ void metro_inline_set_(metro_handle *handle, const void *object)
 METRO_INLINE_ void *metro_inline_peek_(const metro_handle *handle)
 {
     const uintptr_t word = metro_load_(handle);
-    if (METRO_RARELY_(metro_gate_(metro_self_) & METRO_SLOW_PEEK_) ||
+    if (METRO_RARELY_(metro_gate_(metro_current_()) & METRO_SLOW_PEEK_) ||
         METRO_RARELY_(metro_is_indirect_(word)))
         return metro_handle_peek(handle);
     return (void *)word;
@@ -227,7 +277,7 @@ METRO_INLINE_ void *metro_inline_peek_(const metro_handle *handle)
 
 METRO_INLINE_ void *metro_inline_hold_(const void *object)
 {
-    metro_thread_ *const self = metro_self_;
+    metro_thread_ *const self = metro_current_();
     if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_HOLD_) ||
         METRO_RARELY_(metro_top_(self) == self->limit))
         return metro_scope_hold(object);
@@ -238,7 +288,7 @@ METRO_INLINE_ void *metro_inline_hold_(const void *object)
 
 METRO_INLINE_ void *metro_inline_keep_(const void *const *objects, size_t count)
 {
-    metro_thread_ *const self = metro_self_;
+    metro_thread_ *const self = metro_current_();
     metro_slot_ *const base = self->base;
     const void *const first = objects[0];
     if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_HOLD_) || METRO_RARELY_(!base) ||
@@ -254,6 +304,32 @@ METRO_INLINE_ void *metro_inline_keep_(const void *const *objects, size_t count)
     return metro_unconst_(first);
 }
 
+METRO_INLINE_ metro_slot_ *metro_inline_local_(void)
+{
+    metro_thread_ *const self = metro_current_();
+    metro_slot_ *const slot = metro_top_(self);
+    if (METRO_RARELY_(slot == self->limit))
+        return (metro_slot_ *)(uintptr_t)metro_local_add(NULL);
+    metro_push_(self, slot, NULL);
+    self->base = slot + 1;
+    return slot;
+}
+
+/* Then lets go of what is held from `mark` up. */
+METRO_INLINE_ void *metro_inline_aim_(metro_slot_ *slot, metro_slot_ *mark, const void *object)
+{
+    metro_thread_ *const self = metro_current_();
+    if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_HOLD_)) {
+        metro_local_set((metro_local *)(uintptr_t)slot, object);
+    } else {
+        metro_fill_(slot, object);
+        metro_leave_(self);
+    }
+    if (mark < metro_top_(self))
+        metro_cut_(self, mark);
+    return metro_unconst_(object);
+}
+
 /* One METRO_SCOPE. Its address never escapes, so the compiler keeps only the two bases. */
 typedef struct metro_scope_frame_ {
     metro_slot_ *base;
@@ -265,7 +341,8 @@ typedef struct metro_scope_frame_ {
 /* METRO_SCOPE and METRO_BORROW shadow these, which tells metro_return what surrounds it. */
 __attribute__((unused)) static metro_scope_frame_ *const metro_frame_ = NULL;
 enum {
-    metro_borrowing_ = 0
+    metro_borrowing_ = 0,
+    metro_scoped_ = 0
 };
 
 METRO_INLINE_ metro_scope_frame_ metro_inline_open_(metro_scope_frame_ *outer)
@@ -278,7 +355,7 @@ METRO_INLINE_ metro_scope_frame_ metro_inline_open_(metro_scope_frame_ *outer)
 
 METRO_INLINE_ void metro_inline_close_(metro_scope_frame_ *frame)
 {
-    metro_thread_ *const self = metro_self_;
+    metro_thread_ *const self = metro_current_();
     if (!frame->result) {
         metro_cut_(self, frame->base);
     } else if (frame->outer) {
@@ -322,7 +399,7 @@ METRO_INLINE_ void metro_inline_unborrow_(const uint32_t *depth)
 {
     METRO_RACE_POINT_();
     /* Pairs with the handshake's acquire, as in metro_leave_. */
-    atomic_store_explicit(&metro_self_->borrows, *depth, memory_order_release);
+    atomic_store_explicit(&metro_current_()->borrows, *depth, memory_order_release);
 }
 
 /* clang-format off */
@@ -347,8 +424,22 @@ METRO_INLINE_ void metro_inline_unborrow_(const uint32_t *depth)
     metro_scope_frame_ metro_scope_##id##_ = metro_inline_open_(metro_frame_);                 \
     METRO_SHADOWING_(                                                                          \
         __attribute__((unused)) metro_scope_frame_ *const metro_frame_ = &metro_scope_##id##_) \
+    METRO_SHADOWING_(enum { metro_scoped_ = 1 })                                               \
     METRO_NO_JUMP_PAST_(id)                                                                    \
     _Static_assert(1, "takes the semicolon")
+
+#define METRO_LOCAL_(T, name, p)                                                   \
+    _Static_assert(metro_scoped_, "METRO_LOCAL needs a METRO_SCOPE in its function"); \
+    metro_slot_ *const metro_local_##name##_ = metro_inline_local_();              \
+    __typeof__(T) *name = METRO_AIM_(__COUNTER__, name, p)
+
+#define METRO_AIM_(id, name, p) METRO_AIM_AS_(id, name, p)
+#define METRO_AIM_AS_(id, name, p)                                                    \
+    __extension__({                                                                   \
+        metro_slot_ *const metro_mark_##id##_ = metro_top_(metro_current_());         \
+        (__typeof__(name))metro_inline_aim_(metro_local_##name##_, metro_mark_##id##_, \
+                                            METRO_CHECKED_(name, p));                 \
+    })
 
 #define METRO_BORROW_(id) METRO_BORROW_AS_(id)
 #define METRO_BORROW_AS_(id)                                 \

@@ -1,0 +1,76 @@
+/* Copying with the barriers, a few handles to a section, so that no copy holds up a handshake. */
+#include "base/message.h"
+#include "heap/object.h"
+#include "mutator/allocate.h"
+#include "mutator/barrier.h"
+
+#include <errno.h>
+#include <string.h>
+
+#define HANDLES_PER_SECTION 32U
+
+void metro_handle_copy(metro_handle *to, const metro_handle *from, size_t count)
+{
+    const bool backwards = (uintptr_t)to > (uintptr_t)from;
+    for (size_t done = 0; done < count;) {
+        mtr_thread *const self = mtr_enter();
+        for (const size_t end = mtr_min(done + HANDLES_PER_SECTION, count); done < end; done++) {
+            const size_t i = backwards ? count - 1 - done : done;
+            mtr_barrier_set(self, &to[i], (const void *)mtr_barrier_peek(self, &from[i]));
+        }
+        mtr_leave(self);
+    }
+}
+
+/* METRO_TYPE takes its fields in any order. */
+static const metro_field *first_field_from(const metro_type *type, size_t offset)
+{
+    const metro_field *first = NULL;
+    for (size_t i = 0; i < type->field_count; i++) {
+        const metro_field *const field = &type->fields[i];
+        if (field->count && field->offset >= offset && (!first || field->offset < first->offset))
+            first = field;
+    }
+    return first;
+}
+
+/* A flexible field of handles ends with `size`, or is left out. */
+static void copy(const metro_type *type, size_t size, bool with_flexible, char *to,
+                 const char *from)
+{
+    size_t done = 0;
+    for (const metro_field *field; done < size && (field = first_field_from(type, done));) {
+        memcpy(to + done, from + done, field->offset - done);
+        if (field->count == METRO_FLEXIBLE && !with_flexible)
+            return;
+        done = mtr_field_end(field, size);
+        metro_handle_copy((metro_handle *)(void *)(to + field->offset),
+                          (const metro_handle *)(const void *)(from + field->offset),
+                          (done - field->offset) / sizeof(metro_handle));
+    }
+    if (done < size)
+        memcpy(to + done, from + done, size - done);
+}
+
+void metro_object_copy(const metro_type *type, void *to, const void *from)
+{
+    if (!type || !to || !from)
+        mtr_die("metro_copy: the type or one of the objects is NULL");
+    if (to != from)
+        copy(type, type->size, false, to, from);
+}
+
+void *metro_object_clone(const void *object)
+{
+    const metro_type *const type = metro_object_type(object);
+    if (!type || type->metro_flags_ & MTR_TYPE_OPAQUE || !metro_object_cast(type, object)) {
+        mtr_fail(EINVAL, "metro_clone: %p is not the start of a struct or of bytes in the heap",
+                 object);
+        return NULL;
+    }
+    const size_t size = metro_object_size(object);
+    char *const clone = mtr_allocate(type, size, type->alignment);
+    if (clone)
+        copy(type, size, true, clone, object);
+    return clone;
+}
