@@ -9,6 +9,9 @@
  * Calls are thread-safe unless they say otherwise, and none may be made from a signal handler.
  * Macros evaluate each argument once, and nest. Names that end in an underscore are not for
  * programs to use.
+ *
+ * All of it works in C++11 and later, where an exception closes scopes and borrows. No constructor
+ * or destructor runs in the heap, and objects move as bytes. METRO_TYPE goes at namespace scope.
  */
 #ifndef METRO_H
 #define METRO_H
@@ -16,6 +19,14 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+
+/* Up to metro/cplusplus.h, this is C. */
+#if defined(__cplusplus) && defined(__GNUC__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wold-style-cast"
+#pragma GCC diagnostic ignored "-Wshadow"
+#pragma GCC diagnostic ignored "-Wzero-as-null-pointer-constant"
+#endif
 
 #include <metro/functions.h>
 #include <metro/stats.h>
@@ -434,5 +445,10 @@ METRO_API_ void metro_trace_mark(const char *name);
 /* Says that this thread has now finished work that could begin at `start` and was due at
  * `deadline`, both by metro_now. If it is late, metro-prof says how much of that was Metro. */
 METRO_API_ void metro_trace_deadline(const char *name, uint64_t start, uint64_t deadline);
+
+#if defined(__cplusplus) && defined(__GNUC__)
+#pragma GCC diagnostic pop
+#include <metro/cplusplus.h>
+#endif
 
 #endif

@@ -4,8 +4,6 @@
 . "${srcdir:?}/tests/support/tap.sh"
 
 cat >"$scratch/prelude.h" <<'END'
-#include <metro.h>
-
 typedef struct leaf { long value; } leaf;
 METRO_TYPE(leaf);
 
@@ -30,12 +28,14 @@ extern leaf *l, *m;
 extern longs *values;
 extern nodes *handles;
 extern node_handle root;
+extern METRO_HANDLE(leaf) leaves[2];
+extern METRO_WEAK(node) watched;
 END
 
 compile() {
     local compiler=$1 code=$2
     shift 2
-    printf '#include "prelude.h"\n%s\n' "$code" |
+    printf '#include <metro.h>\n#include "prelude.h"\n%s\n' "$code" |
         "$compiler" -std=c11 -fsyntax-only -I"$scratch" -I"$srcdir/libmetro/include" "$@" -x c -
 }
 
@@ -49,16 +49,51 @@ only_the_control_compiles() {
     fi
 }
 
+# Most cases share a file of mistakes and a file of controls, which is much quicker. C++ has each
+# in a namespace with the prelude, since it reports a template's error only once.
+echo '#include <metro.h>' | tee "$scratch"/{mistakes,controls}.{c,cpp} >/dev/null
+echo '#include "prelude.h"' | tee -a "$scratch"/{mistakes,controls}.c >/dev/null
+
+# add_to_files EXTENSION NAME BEFORE MISTAKE CONTROL AFTER
+add_to_files() {
+    printf '%s\n#line 1 "%s"\n%s\n%s\n' "$3" "$2" "$4" "$6" >>"$scratch/mistakes.$1"
+    printf '%s\n#line 1 "%s"\n%s\n%s\n' "$3" "$2" "$5" "$6" >>"$scratch/controls.$1"
+}
+
+# in_cplusplus NAME MISTAKE CONTROL
+in_cplusplus() {
+    add_to_files cpp "$1" "namespace n$((++serial)) {"$'\n#include "prelude.h"' "$2" "$3" '}'
+}
+
+# refuses_each EXTENSION COMPILER OPTION...
+refuses_each() {
+    local extension=$1 pedantic=-Wpedantic
+    shift
+    command -v "$1" >/dev/null || tap_skip "$1 is not installed"
+    # ISO C++ has no flexible arrays.
+    [ "$extension" = c ] || pedantic=-Wno-pedantic
+    set -- "$@" -fsyntax-only -I"$scratch" -I"$srcdir/libmetro/include"
+    "$@" -Wall -Wextra "$pedantic" -Werror "$scratch/controls.$extension"
+    "$@" -w "$scratch/mistakes.$extension" 2>&1 |
+        sed -En 's/^([^:]*):[0-9]+:.*(error:|required from|requested here).*/\1/p' \
+            >"$scratch/refused"
+    echo "these compile:"
+    ! sed -n 's/^#line 1 "\(.*\)"$/\1/p' "$scratch/mistakes.$extension" |
+        grep -Fxvf "$scratch/refused"
+}
+
 # declaration NAME MISTAKE CONTROL
 declaration() {
     local compiler
+    in_cplusplus "$@"
     for compiler in gcc clang; do
         tap_case "$compiler refuses $1" only_the_control_compiles "$compiler" "$2" "$3"
     done
 }
 
 statement() {
-    declaration "$1" "void f(void) { $2; }" "void f(void) { $3; }"
+    add_to_files c "$1" "void f$((++serial))(void) {" "$2;" "$3;" '}'
+    in_cplusplus "$1" "void f() { $2; }" "void f() { $3; }"
 }
 
 field() {
@@ -77,6 +112,20 @@ statement "metro_set of an integer" 'metro_set(a->next, 1L)' 'metro_set(a->next,
 statement "metro_set on a pointer" 'metro_set(a, b)' 'metro_set(root, b)'
 statement "metro_get of a pointer" 'a = metro_get(b)' 'a = metro_get(root)'
 statement "metro_new with no METRO_TYPE" '(void)metro_new(mixed)' '(void)metro_new(node)'
+
+statement "metro_get of a weak handle" 'a = metro_get(watched)' 'a = metro_weak_get(watched)'
+statement "metro_weak_set on a handle" 'metro_weak_set(root, a)' 'metro_weak_set(watched, a)'
+statement "metro_weak_set of another type" 'metro_weak_set(watched, l)' 'metro_weak_set(watched, a)'
+statement "metro_exchange of another type" 'a = metro_exchange(root, l)' 'a = metro_exchange(root, b)'
+statement "metro_compare_and_swap of another type" \
+    'metro_compare_and_swap(root, l, a)' 'metro_compare_and_swap(root, NULL, a)'
+statement "metro_copy of another type" 'metro_copy(node, a, l)' 'metro_copy(node, a, b)'
+statement "metro_copy_handles of another type" \
+    'metro_copy_handles(&root, leaves, 1)' 'metro_copy_handles(&root, &a->next, 1)'
+statement "metro_aim at another type" 'METRO_SCOPE; METRO_LOCAL(node, n, a); metro_aim(n, l)' \
+    'METRO_SCOPE; METRO_LOCAL(node, n, NULL); a = metro_aim(n, b)'
+statement "METRO_LOCAL with no scope" \
+    'METRO_LOCAL(node, n, a); b = n' 'METRO_SCOPE; METRO_LOCAL(node, n, a); b = n'
 
 statement "a jump past METRO_SCOPE" 'if (a) goto out; METRO_SCOPE; out: b = a' \
     'METRO_SCOPE; if (a) goto out; out: b = a'
@@ -154,4 +203,22 @@ for compiler in gcc clang; do
             "typedef struct { long two[2]; } pair; $use"
     done
 done
+
+in_cplusplus "initializing a handle from another" \
+    'node_handle copy = root;' 'node_handle &alias = root;'
+in_cplusplus "moving a handle" \
+    'node_handle moved = static_cast<node_handle &&>(root);' 'node_handle null = {};'
+in_cplusplus "copying a struct that has handles in an array" \
+    'struct s { node_handle h[2]; } x, y = x;' 'struct s { long h[2]; } x, y = x;'
+in_cplusplus "metro_new of a type with a destructor" \
+    'struct s { ~s(); }; METRO_TYPE(s); s *x = metro_new(s);' \
+    'struct s { void f(); }; METRO_TYPE(s); s *x = metro_new(s);'
+in_cplusplus "METRO_LOCAL in a lambda with no scope" \
+    'void f() { METRO_SCOPE; [] { METRO_LOCAL(node, n, a); b = n; }(); }' \
+    'void f() { METRO_SCOPE; [] { METRO_SCOPE; METRO_LOCAL(node, n, a); b = n; }(); }'
+
+tap_case "gcc refuses each statement" refuses_each c gcc -std=c11 -ftrack-macro-expansion=0
+tap_case "clang refuses each statement" refuses_each c clang -std=c11 -ferror-limit=0
+tap_case "g++ refuses each mistake" refuses_each cpp g++ -std=c++11 -ftrack-macro-expansion=0
+tap_case "clang++ refuses each mistake" refuses_each cpp clang++ -std=c++11 -ferror-limit=0
 tap_end

@@ -31,8 +31,8 @@
 
 void tap_check_between(const char *file, int line, const char *what, double value, double least,
                        double most);
-__attribute__((format(printf, 1, 2))) _Noreturn void tap_fail(const char *format, ...);
-_Noreturn void tap_skip(const char *reason);
+__attribute__((format(printf, 1, 2), noreturn)) void tap_fail(const char *format, ...);
+__attribute__((noreturn)) void tap_skip(const char *reason);
 
 void tap_begin(int argc, char **argv);
 

@@ -5,6 +5,8 @@
 
 #include <metro/functions.h>
 
+#define METRO_NULL_ NULL
+#define METRO_ALIGNOF_(T) _Alignof(T)
 #define METRO_FIRST_(first, ...) first
 #define METRO_SAME_(A, B) __builtin_types_compatible_p(__typeof__(A), __typeof__(B))
 
@@ -85,11 +87,12 @@ typedef struct metro_any_handle_ {
 #define METRO_DESCRIBE_(...) \
     METRO_DESCRIBE_COUNTED_(METRO_FIELD_COUNT_(__VA_ARGS__), __VA_ARGS__, 0)
 #define METRO_DESCRIBE_COUNTED_(count, ...) METRO_DESCRIBE_TYPE_(count, __VA_ARGS__)
-#define METRO_DESCRIBE_TYPE_(count, T, ...)                                  \
-    static const metro_field metro_fields_of_##T##_[] = {                    \
-        METRO_EACH_##count##_(T, __VA_ARGS__){0, 0, NULL}};                  \
-    __attribute__((unused)) static const metro_type metro_type_of_##T##_ = { \
-        #T, sizeof(T), _Alignof(T), count, metro_fields_of_##T##_, 0}
+#define METRO_DESCRIBE_TYPE_(count, T, ...) METRO_DESCRIPTOR_(T, count, T, __VA_ARGS__)
+#define METRO_DESCRIPTOR_(id, count, T, ...)                                  \
+    static const metro_field metro_fields_of_##id##_[] = {                    \
+        METRO_EACH_##count##_(T, __VA_ARGS__){0, 0, METRO_NULL_}};            \
+    __attribute__((unused)) static const metro_type metro_type_of_##id##_ = { \
+        #T, sizeof(T), METRO_ALIGNOF_(T), count, metro_fields_of_##id##_, 0}
 
 /* Array types are never defined as objects: the members beside metro_array_ only carry types.
  * Assigning a box fails to compile if there is a handle in it. */

@@ -7,10 +7,19 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#ifdef __GNUC__
-#define METRO_API_ extern __attribute__((visibility("default")))
+/* std::atomic need not have C's layout, so C++ sees the plain type, and uses builtins on it. */
+#ifdef __cplusplus
+#define METRO_EXTERN_ extern "C"
+#define METRO_ATOMIC_(T) T
 #else
-#define METRO_API_ extern
+#define METRO_EXTERN_ extern
+#define METRO_ATOMIC_(T) _Atomic(T)
+#endif
+
+#ifdef __GNUC__
+#define METRO_API_ METRO_EXTERN_ __attribute__((visibility("default")))
+#else
+#define METRO_API_ METRO_EXTERN_
 #endif
 
 #define METRO_MAX_HELD 17000000 /* pointers, in all the scopes of one thread */
@@ -20,7 +29,7 @@
 
 /* An untyped handle. Every METRO_HANDLE has this layout. */
 typedef struct metro_handle {
-    _Atomic uintptr_t metro_word_;
+    METRO_ATOMIC_(uintptr_t) metro_word_;
 } metro_handle;
 
 /* As a field's count: handles from the offset to the end of the object. */

@@ -2,13 +2,24 @@
  *
  * Each operation is a tiny critical section: say "inside", read the gate, act, say "outside". When
  * the gate asks for a barrier or a handshake, the operation starts again in the exported function,
- * which ends the section. Programs compile this layout in: a change to it changes the soname. */
+ * which ends the section. Programs compile this layout in: a change to it changes the soname.
+ * The functions are compiled as C++ too. */
 #ifndef METRO_INLINE_H
 #define METRO_INLINE_H
 
 #include <metro/functions.h>
 
+#ifdef __cplusplus
+#define METRO_ORDER_relaxed_ __ATOMIC_RELAXED
+#define METRO_ORDER_acquire_ __ATOMIC_ACQUIRE
+#define METRO_ORDER_release_ __ATOMIC_RELEASE
+#define METRO_LOAD_(place, order) __atomic_load_n(place, METRO_ORDER_##order##_)
+#define METRO_STORE_(place, value, order) __atomic_store_n(place, value, METRO_ORDER_##order##_)
+#else
 #include <stdatomic.h>
+#define METRO_LOAD_(place, order) atomic_load_explicit(place, memory_order_##order)
+#define METRO_STORE_(place, value, order) atomic_store_explicit(place, value, memory_order_##order)
+#endif
 
 #define METRO_INLINE_ static inline __attribute__((always_inline, unused))
 #define METRO_RARELY_(condition) __builtin_expect(!!(condition), 0)
@@ -40,21 +51,21 @@ typedef struct metro_run_ {
     char *end;
 } metro_run_;
 
-typedef _Atomic(const void *) metro_slot_;
+typedef METRO_ATOMIC_(const void *) metro_slot_;
 
 /* The owner thread writes all of this; the collector writes only the gate. */
 typedef struct metro_thread_ {
-    _Atomic uint32_t gate;
-    _Atomic uint32_t inside;
-    _Atomic uint32_t borrows;
-    _Atomic(metro_slot_ *) top; /* past the last held pointer */
-    metro_slot_ *base;          /* the current scope's first slot; null outside any scope */
-    metro_slot_ *limit;         /* null until the thread is attached */
+    METRO_ATOMIC_(uint32_t) gate;
+    METRO_ATOMIC_(uint32_t) inside;
+    METRO_ATOMIC_(uint32_t) borrows;
+    METRO_ATOMIC_(metro_slot_ *) top; /* past the last held pointer */
+    metro_slot_ *base;                /* the current scope's first slot; null outside any scope */
+    metro_slot_ *limit;               /* null until the thread is attached */
     metro_run_ runs[METRO_CLASS_COUNT_];
 } metro_thread_;
 
 /* Never null: before a thread attaches, it points to a record whose gate is shut. */
-METRO_API_ _Thread_local metro_thread_ *metro_self_ __attribute__((tls_model("initial-exec")));
+METRO_API_ __thread metro_thread_ *metro_self_ __attribute__((tls_model("initial-exec")));
 METRO_API_ metro_thread_ *metro_attach_(void);
 
 /* metro_self_, read afresh. A compiler may keep a thread-local's address across a call, and a fiber
@@ -102,15 +113,15 @@ METRO_INLINE_ void *metro_unconst_(const void *object)
 METRO_INLINE_ uint32_t metro_gate_(metro_thread_ *self)
 {
     /* Pairs with the collector's membarrier: it sees us inside, or we see its gate. */
-    atomic_signal_fence(memory_order_seq_cst);
-    const uint32_t gate = atomic_load_explicit(&self->gate, memory_order_relaxed);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    const uint32_t gate = METRO_LOAD_(&self->gate, relaxed);
     METRO_RACE_POINT_();
     return gate;
 }
 
 METRO_INLINE_ uint32_t metro_enter_(metro_thread_ *self)
 {
-    atomic_store_explicit(&self->inside, 1, memory_order_relaxed);
+    METRO_STORE_(&self->inside, 1, relaxed);
     METRO_RACE_POINT_();
     return metro_gate_(self);
 }
@@ -119,25 +130,25 @@ METRO_INLINE_ void metro_leave_(metro_thread_ *self)
 {
     METRO_RACE_POINT_();
     /* Pairs with the handshake's acquire, which then sees all that the section did. */
-    atomic_store_explicit(&self->inside, 0, memory_order_release);
+    METRO_STORE_(&self->inside, 0, release);
 }
 
 METRO_INLINE_ metro_slot_ *metro_top_(metro_thread_ *self)
 {
-    return atomic_load_explicit(&self->top, memory_order_relaxed);
+    return METRO_LOAD_(&self->top, relaxed);
 }
 
 /* Both stores pair with the scope scan's acquires: when it finds that a pointer was dropped, it
  * sees every write made through it. */
 METRO_INLINE_ void metro_cut_(metro_thread_ *self, metro_slot_ *top)
 {
-    atomic_store_explicit(&self->top, top, memory_order_release);
+    METRO_STORE_(&self->top, top, release);
 }
 
 METRO_INLINE_ void metro_fill_(metro_slot_ *slot, const void *object)
 {
     METRO_RACE_POINT_();
-    atomic_store_explicit(slot, object, memory_order_release);
+    METRO_STORE_(slot, object, release);
     METRO_RACE_POINT_();
 }
 
@@ -150,8 +161,7 @@ METRO_INLINE_ void metro_push_(metro_thread_ *self, metro_slot_ *top, const void
 /* Pairs with the release in metro_set, so the object is seen as its storer left it. */
 METRO_INLINE_ uintptr_t metro_load_(const metro_handle *handle)
 {
-    return atomic_load_explicit(&((metro_handle *)metro_unconst_(handle))->metro_word_,
-                                memory_order_acquire);
+    return METRO_LOAD_(&((metro_handle *)metro_unconst_(handle))->metro_word_, acquire);
 }
 
 /* A root's word has the top bit set, and leads to a cell in the heap that has the pointer. */
@@ -211,8 +221,7 @@ METRO_INLINE_ void *metro_bump_(metro_thread_ *self, metro_run_ *run, size_t blo
     char *const object = run->next;
     metro_slot_ *const top = metro_top_(self);
     run->next = object + block_size;
-    atomic_store_explicit((_Atomic uintptr_t *)(void *)(object + block_size) - 1, header,
-                          memory_order_relaxed);
+    METRO_STORE_((METRO_ATOMIC_(uintptr_t) *)(void *)(object + block_size) - 1, header, relaxed);
     metro_push_(self, top, object);
     metro_leave_(self);
     if (!object)
@@ -262,7 +271,7 @@ METRO_INLINE_ void metro_inline_set_(metro_handle *handle, const void *object)
         return;
     }
     METRO_RACE_POINT_();
-    atomic_store_explicit(&handle->metro_word_, (uintptr_t)object, memory_order_release);
+    METRO_STORE_(&handle->metro_word_, (uintptr_t)object, release);
     metro_leave_(self);
 }
 
@@ -386,10 +395,10 @@ METRO_INLINE_ void *metro_inline_return_(metro_scope_frame_ *frame, int borrowin
 METRO_INLINE_ uint32_t metro_inline_borrow_(void)
 {
     metro_thread_ *const self = metro_attached_();
-    const uint32_t depth = atomic_load_explicit(&self->borrows, memory_order_relaxed);
-    atomic_store_explicit(&self->borrows, depth + 1, memory_order_relaxed);
+    const uint32_t depth = METRO_LOAD_(&self->borrows, relaxed);
+    METRO_STORE_(&self->borrows, depth + 1, relaxed);
     if (METRO_RARELY_(metro_gate_(self) & METRO_SLOW_BORROW_)) {
-        atomic_store_explicit(&self->borrows, depth, memory_order_release);
+        METRO_STORE_(&self->borrows, depth, release);
         metro_borrow_begin();
     }
     return depth;
@@ -399,7 +408,7 @@ METRO_INLINE_ void metro_inline_unborrow_(const uint32_t *depth)
 {
     METRO_RACE_POINT_();
     /* Pairs with the handshake's acquire, as in metro_leave_. */
-    atomic_store_explicit(&metro_current_()->borrows, *depth, memory_order_release);
+    METRO_STORE_(&metro_current_()->borrows, *depth, release);
 }
 
 /* clang-format off */
