@@ -97,13 +97,12 @@ bool mtr_move_flag(int64_t budget)
     for (; mover.at.span && budget > 0; budget -= 2) {
         /* A thread may be hashing it. */
         _Atomic uintptr_t *const header = mtr_header(mover.at);
-        if (MTR_RULE(FLAG_ATOMICALLY)) {
+        const uintptr_t before = atomic_load_explicit(header, memory_order_relaxed);
+        MTR_RACE_POINT(FLAGGING);
+        if (MTR_RULE(FLAG_ATOMICALLY))
             atomic_fetch_or_explicit(header, MTR_COPYING, memory_order_relaxed);
-        } else {
-            const uintptr_t before = atomic_load(header);
-            MTR_RACE_POINT(HEADER_READ);
+        else
             atomic_store(header, before | MTR_COPYING);
-        }
         go_to_next_object();
     }
     return !mover.at.span;

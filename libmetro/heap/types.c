@@ -46,13 +46,20 @@ const metro_type *mtr_numbered_type(uint32_t number)
     return atomic_load(&numbered[number]);
 }
 
+/* The linker mostly merges equal strings. */
+static bool have_one_name(const metro_type *a, const metro_type *b)
+{
+    return a->name && b->name &&
+           (a->name == b->name || (*a->name == *b->name && strcmp(a->name, b->name) == 0));
+}
+
 bool metro_type_equal(const metro_type *a, const metro_type *b)
 {
     if (a == b)
         return true;
     if (!a || !b || a->size != b->size || a->field_count != b->field_count ||
         a->alignment != b->alignment || (a->metro_flags_ | b->metro_flags_) & MTR_TYPE_UNIQUE ||
-        !a->name || !b->name || strcmp(a->name, b->name) != 0)
+        !have_one_name(a, b))
         return false;
     for (size_t i = 0; i < a->field_count; i++)
         if (a->fields[i].offset != b->fields[i].offset || a->fields[i].count != b->fields[i].count)

@@ -25,16 +25,28 @@ static metro_slot_ *base_of(mtr_thread *self, metro_scope scope)
 {
     const size_t position = scope & POSITION_MASK;
     if (position > (size_t)(metro_top_(&self->shared) - self->stack->slots))
-        mtr_die("the scope being closed is not open in this thread");
+        mtr_die("the scope being closed or resumed is not open in this thread");
     return self->stack->slots + position;
+}
+
+static void end_inner_borrows(const mtr_thread *self, metro_scope scope)
+{
+    const uint32_t borrows = (uint32_t)mtr_min(scope >> 2 * POSITION_BITS, mtr_borrow_depth(self));
+    metro_inline_unborrow_(&borrows);
 }
 
 static void resume_outer(mtr_thread *self, metro_scope scope)
 {
     const uint64_t outer = scope >> POSITION_BITS & POSITION_MASK;
     self->shared.base = outer ? self->stack->slots + outer - 1 : NULL;
-    const uint32_t borrows = (uint32_t)mtr_min(scope >> 2 * POSITION_BITS, mtr_borrow_depth(self));
-    metro_inline_unborrow_(&borrows);
+    end_inner_borrows(self, scope);
+}
+
+void metro_scope_resume(metro_scope scope)
+{
+    mtr_thread *const self = mtr_self();
+    self->shared.base = base_of(self, scope);
+    end_inner_borrows(self, scope);
 }
 
 void metro_scope_close(metro_scope scope)
@@ -74,6 +86,15 @@ void *metro_scope_keep(const void *const *objects, size_t count)
     mtr_thread *const self = mtr_enter();
     hold_from(self, self->shared.base ? self->shared.base : self->stack->slots, objects, count);
     return count ? metro_unconst_(objects[0]) : NULL;
+}
+
+void metro_scope_keep_after(size_t kept, void *const *objects, size_t count)
+{
+    mtr_thread *const self = mtr_enter();
+    metro_slot_ *const base = self->shared.base ? self->shared.base : self->stack->slots;
+    if (kept > (size_t)(metro_top_(&self->shared) - base))
+        mtr_die("metro_scope_keep_after: the scope holds fewer than %zu pointers", kept);
+    hold_from(self, base + kept, (const void *const *)objects, count);
 }
 
 void *metro_scope_hold(const void *object)

@@ -123,6 +123,97 @@ static void many_threads(void)
     CHECK_CMP(steps[MTR_STAGE_SCOPES], >=, 1000 / 32);
 }
 
+static void set_entry(metro_weak_map *map, const void *key, const void *value)
+{
+    CHECK(metro_weak_map_set(map, key, value) == 0);
+}
+
+static void check_linear(mtr_stage stage)
+{
+    CHECK_CMP(steps[stage], >=, PARTS / MOST_PER_STEP);
+    CHECK_CMP(steps[stage], <=, PARTS / 2);
+}
+
+/* Each value is the next key, and the map has them in no order. */
+static void chain_of_ephemerons(void)
+{
+    start();
+    metro_weak_map *const map = metro_weak_map_new();
+    const cell *const first = metro_new(cell);
+    const cell *key = first;
+    for (int i = 0; i < PARTS; i++) {
+        const cell *const value = metro_new(cell);
+        set_entry(map, key, value);
+        key = metro_keep(value, map, first);
+    }
+    metro_keep(map, first);
+    count_steps(MOVE_NOTHING);
+    CHECK_CMP(mtr_cycle_result()->marked.objects, >, 2 * PARTS);
+    check_linear(MTR_STAGE_TRACE);
+    CHECK_CMP(steps[MTR_STAGE_CONFIRM], <, 10);
+
+    metro_keep(map);
+    count_steps(MOVE_NOTHING);
+    check_spread(MTR_STAGE_CLEAR);
+}
+
+/* The key is the value of an entry that is found last. */
+static void one_key_in_many_maps(void)
+{
+    start();
+    vector *const maps = metro_new_flex(vector, cells, PARTS + 1);
+    const cell *const key = metro_new(cell);
+    for (int i = 0; i <= PARTS; i++) {
+        METRO_SCOPE;
+        void *const map = metro_weak_map_new();
+        metro_set(maps->cells[i], map);
+        set_entry(map, i < PARTS ? key : (void *)maps, i < PARTS ? metro_new(cell) : key);
+    }
+    metro_keep(maps);
+    count_steps(MOVE_NOTHING);
+    CHECK_CMP(mtr_cycle_result()->marked.objects, ==, 3 * PARTS + 4);
+    check_linear(MTR_STAGE_TRACE);
+}
+
+static void ignore(void *object, void *data)
+{
+    (void)object, (void)data;
+}
+
+static void many_finalizers(void)
+{
+    start();
+    for (int i = 0; i < PARTS; i++)
+        CHECK(metro_finalizer_add(metro_new(cell), ignore, NULL));
+    metro_keep(NULL);
+    count_steps(MOVE_NOTHING);
+    check_spread(MTR_STAGE_CLEAR);
+    check_spread(MTR_STAGE_REVIVE);
+    check_spread(MTR_STAGE_ENQUEUE);
+    CHECK_CMP(metro_finalizers_run(SIZE_MAX), ==, PARTS);
+}
+
+static void many_pins(void)
+{
+    start();
+    for (int i = 0; i < PARTS; i++)
+        CHECK(metro_pin(metro_new(cell)) == 0);
+    metro_keep(NULL);
+    count_steps(MOVE_EVERYTHING);
+    CHECK_CMP(mtr_cycle_result()->moved.moved_objects, ==, 0);
+    check_spread(MTR_STAGE_SCOPES);
+    check_spread(MTR_STAGE_SPARE_HELD);
+}
+
+static void many_fibers(void)
+{
+    start();
+    for (int i = 0; i < 1000; i++)
+        CHECK(metro_fiber_create(1));
+    count_steps(MOVE_NOTHING);
+    CHECK_CMP(steps[MTR_STAGE_SCOPES], >=, 1000 / 32);
+}
+
 int main(int argc, char **argv)
 {
     tap_begin(argc, argv);
@@ -132,5 +223,10 @@ int main(int argc, char **argv)
     tap_case("many roots", many_roots);
     tap_case("one huge dead object", one_huge_dead_object);
     tap_case("many threads", many_threads);
+    tap_case("a chain of ephemerons", chain_of_ephemerons);
+    tap_case("one key in many maps", one_key_in_many_maps);
+    tap_case("many finalizers", many_finalizers);
+    tap_case("many pins", many_pins);
+    tap_case("many fibers", many_fibers);
     return tap_end();
 }

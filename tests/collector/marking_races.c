@@ -22,14 +22,6 @@ static void check_child_of_root(void)
     CHECK_CMP(metro_get(top->next)->value, ==, 2);
 }
 
-static node *make_pair(void)
-{
-    node *const made = make_node(1);
-    METRO_SCOPE;
-    metro_set(made->next, make_node(2));
-    return made;
-}
-
 static void root_a_pair(void)
 {
     METRO_SCOPE;

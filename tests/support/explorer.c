@@ -234,7 +234,8 @@ static void run_scenario(void)
         getcontext(&parties[who].context);
     hook_rule_removed = rule_to_remove;
     hook_race_point = at_race_point;
-    run_every_simple_schedule();
+    if (!scenario->seeded_only)
+        run_every_simple_schedule();
     run_seeded_schedules(rule_to_remove ? 100 * SEEDED_RUNS : SEEDED_RUNS);
 }
 

@@ -12,8 +12,9 @@ typedef struct {
     void (*threads[2])(void); /* start as `early` and as `late` */
     void (*check)(void);      /* after the cycle, and again after the next */
     moving moves;
-    mtr_stage from;  /* the threads start no sooner than this stage */
-    mtr_stage until; /* and no later than this one */
+    mtr_stage from;   /* the threads start no sooner than this stage */
+    mtr_stage until;  /* and no later than this one */
+    bool seeded_only; /* the simple schedules would take too long */
     bool no_membarrier;
     bool store_buffer; /* `early` does one operation, whose "inside" is unseen until it is fenced */
     const char *rules[6]; /* each of which it must fail without */

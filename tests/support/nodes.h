@@ -26,6 +26,15 @@ static inline node *make_node(long value)
     return made;
 }
 
+/* A node of value 1, whose next has value 2. */
+static inline node *make_pair(void)
+{
+    node *const made = make_node(1);
+    METRO_SCOPE;
+    metro_set(made->next, make_node(2));
+    return made;
+}
+
 /* Registers the root on first use. */
 static inline void set_root(node_handle *root, const node *object)
 {

@@ -50,6 +50,12 @@ void stepper_run_to(mtr_stage stage)
         CHECK(stepper_step() != MTR_BLOCKED);
 }
 
+void stepper_run_until_blocked(void)
+{
+    while (mtr_cycle_stage() != MTR_STAGE_IDLE && stepper_step() != MTR_BLOCKED)
+        continue;
+}
+
 void stepper_run_cycle(moving what)
 {
     stepper_start_cycle(what);

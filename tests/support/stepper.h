@@ -23,6 +23,9 @@ mtr_progress stepper_step(void);
 /* Steps until the cycle enters `stage`, or ends. Fails if a thread holds it up. */
 void stepper_run_to(mtr_stage stage);
 
+/* Steps until a thread holds the cycle up, or it ends. */
+void stepper_run_until_blocked(void);
+
 void stepper_run_cycle(moving what);
 
 /* A new thread's record. Scopes are scanned newest thread first. */

@@ -63,11 +63,20 @@ typedef uint64_t metro_scope;
 METRO_API_ metro_scope metro_scope_open(void);
 METRO_API_ void metro_scope_close(metro_scope scope);
 
+/* Makes `scope` the current one again after a longjmp. It ends the scopes and borrows that were
+ * left open inside it, and holds what they held. */
+METRO_API_ void metro_scope_resume(metro_scope scope);
+
 /* metro_return: closes the scope, and holds `object` in the one around it. */
 METRO_API_ void *metro_scope_return(metro_scope scope, const void *object);
 
 /* metro_keep, of `count` objects. Returns the first, or NULL if there is none. */
 METRO_API_ void *metro_scope_keep(const void *const *objects, size_t count);
+
+/* The same, but the first `kept` that the scope holds stay too, and cost no time: for a scope that
+ * mirrors an interpreter's stack. Each argument of a keep counts as one, even NULL or an integer.
+ */
+METRO_API_ void metro_scope_keep_after(size_t kept, void *const *objects, size_t count);
 
 /* metro_hold. */
 METRO_API_ void *metro_scope_hold(const void *object);
