@@ -16,6 +16,10 @@ AC_PROG_AWK
 AM_PROG_AR
 LT_INIT
 
+dnl A convenience library uses only the PIC objects, if there are any, so skip the others.
+AS_IF([test "x$enable_shared" = xyes], [COMPILE_ONCE=--tag=disable-static])
+AC_SUBST([COMPILE_ONCE])
+
 AC_CANONICAL_HOST
 AS_CASE([$host_os], [linux*], [], [AC_MSG_ERROR([Metro needs Linux])])
 AC_CHECK_HEADERS([stdatomic.h linux/membarrier.h linux/futex.h], [],

@@ -21,13 +21,7 @@
 #define MTR_HASH_BITS 30
 #define MTR_HASH_MASK ((UINT32_C(1) << MTR_HASH_BITS) - 1)
 #define MTR_TYPE_NUMBER_SHIFT (MTR_HASH_SHIFT + MTR_HASH_BITS)
-#define MTR_SLACK_SHIFT 48
-
-/* A header, with the bytes between the object's end and itself. */
-static inline uintptr_t mtr_header_with_slack(const metro_type *type, size_t slack)
-{
-    return (uintptr_t)type | (slack + 1) << MTR_SLACK_SHIFT;
-}
+#define MTR_SLACK_SHIFT METRO_SLACK_SHIFT_
 
 /* What the header would be with no hash and no copying flag. It is not forwarded. */
 uintptr_t mtr_plain_header(uintptr_t header);

@@ -132,12 +132,12 @@ METRO_API_ void metro_fiber_destroy(metro_fiber *fiber);
 #define metro_new(T) ((T *)metro_inline_new_(metro_type_of(T), sizeof(T), _Alignof(T)))
 
 /* A T with room for `count` elements in its flexible array `member`. */
-#define metro_new_flex(T, member, count)                                             \
-    ((T *)metro_alloc_flex(metro_type_of(T),                                         \
-                           offsetof(T, member) +                                     \
-                               METRO_REQUIRE_(METRO_IS_FLEXIBLE_(((T *)0)->member),  \
-                                              "the member is not a flexible array"), \
-                           sizeof(((T *)0)->member[0]), (count)))
+#define metro_new_flex(T, member, count)                                                   \
+    ((T *)metro_inline_new_flex_(metro_type_of(T), sizeof(T), _Alignof(T),                 \
+                                 offsetof(T, member) +                                     \
+                                     METRO_REQUIRE_(METRO_IS_FLEXIBLE_(((T *)0)->member),  \
+                                                    "the member is not a flexible array"), \
+                                 sizeof(((T *)0)->member[0]), (count)))
 
 /* `size` contiguous bytes, aligned as by malloc, in which the collector looks for nothing. */
 METRO_API_ void *metro_new_bytes(size_t size);

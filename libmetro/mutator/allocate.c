@@ -59,9 +59,8 @@ static bool has_run(const mtr_thread *self, uint32_t size_class)
 static void *bump(mtr_thread *self, const metro_type *type, size_t size, uint32_t size_class)
 {
     const size_t block_size = mtr_class_block_size(size_class);
-    const uintptr_t header = size == type->size
-                                 ? (uintptr_t)type
-                                 : mtr_header_with_slack(type, block_size - sizeof header - size);
+    const uintptr_t header =
+        size == type->size ? (uintptr_t)type : metro_sized_header_(type, size, block_size);
     mtr_thread_need_slots(self, metro_top_(&self->shared), 1);
     return metro_bump_(&self->shared, &self->shared.runs[size_class], block_size, header);
 }
@@ -157,5 +156,5 @@ void *metro_alloc_flex(const metro_type *type, size_t offset, size_t element_siz
 
 void *metro_new_bytes(size_t size)
 {
-    return mtr_allocate(&mtr_bytes_type, size, mtr_bytes_type.alignment);
+    return metro_inline_new_flex_(&mtr_bytes_type, 0, _Alignof(max_align_t), 0, 1, size);
 }

@@ -85,10 +85,10 @@ constexpr uint64_t metro_scoped_function_ = 0;
 #define metro_new(T) \
     metro_::allocated<T>(metro_inline_new_(metro_type_of(T), sizeof(T), alignof(T)))
 #undef metro_new_flex
-#define metro_new_flex(T, member, count)                        \
-    metro_::allocated<T>(                                       \
-        metro_alloc_flex(metro_type_of(T), offsetof(T, member), \
-                         metro_::flexible_element_size<METRO_MEMBER_TYPE_(T, member)>(), (count)))
+#define metro_new_flex(T, member, count)                              \
+    metro_::allocated<T>(metro_inline_new_flex_(                      \
+        metro_type_of(T), sizeof(T), alignof(T), offsetof(T, member), \
+        metro_::flexible_element_size<METRO_MEMBER_TYPE_(T, member)>(), (count)))
 #undef metro_clone
 #define metro_clone(p) metro_::clone(p)
 #undef metro_cast

@@ -229,6 +229,16 @@ METRO_INLINE_ void *metro_bump_(metro_thread_ *self, metro_run_ *run, size_t blo
     return object;
 }
 
+/* Starts a section. NULL if the slow path must go on with it. */
+METRO_INLINE_ metro_run_ *metro_enter_run_(metro_thread_ *self, unsigned size_class)
+{
+    metro_run_ *const run = &self->runs[size_class];
+    if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_NEW_) ||
+        METRO_RARELY_(run->next == run->end) || METRO_RARELY_(metro_top_(self) == self->limit))
+        return NULL;
+    return run;
+}
+
 METRO_INLINE_ void *metro_inline_new_(const metro_type *type, size_t size, size_t alignment)
 {
     const size_t need = metro_block_need_(size, alignment);
@@ -236,11 +246,34 @@ METRO_INLINE_ void *metro_inline_new_(const metro_type *type, size_t size, size_
         return metro_alloc(type);
     const unsigned size_class = metro_class_of_(need);
     metro_thread_ *const self = metro_current_();
-    metro_run_ *const run = &self->runs[size_class];
-    if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_NEW_) ||
-        METRO_RARELY_(run->next == run->end) || METRO_RARELY_(metro_top_(self) == self->limit))
+    metro_run_ *const run = metro_enter_run_(self, size_class);
+    if (METRO_RARELY_(!run))
         return metro_alloc(type);
     return metro_bump_(self, run, metro_class_size_(size_class), (uintptr_t)type);
+}
+
+/* Where the type does not give the size, the header has the unused bytes too, plus one. */
+#define METRO_SLACK_SHIFT_ 48
+
+METRO_INLINE_ uintptr_t metro_sized_header_(const metro_type *type, size_t size, size_t block_size)
+{
+    return (uintptr_t)type | (block_size - sizeof(uintptr_t) - size + 1) << METRO_SLACK_SHIFT_;
+}
+
+METRO_INLINE_ void *metro_inline_new_flex_(const metro_type *type, size_t least, size_t alignment,
+                                           size_t offset, size_t element_size, size_t count)
+{
+    const size_t size = offset + element_size * count;
+    const size_t need = metro_block_need_(size > least ? size : least, alignment);
+    if (count > METRO_INLINE_BLOCK_MAX_ || need > METRO_INLINE_BLOCK_MAX_)
+        return metro_alloc_flex(type, offset, element_size, count);
+    const unsigned size_class = metro_class_of_(need);
+    const size_t block_size = metro_class_size_(size_class);
+    metro_thread_ *const self = metro_current_();
+    metro_run_ *const run = metro_enter_run_(self, size_class);
+    if (METRO_RARELY_(!run))
+        return metro_alloc_flex(type, offset, element_size, count);
+    return metro_bump_(self, run, block_size, metro_sized_header_(type, size, block_size));
 }
 
 METRO_INLINE_ void *metro_inline_get_(const metro_handle *handle)
