@@ -56,6 +56,7 @@ static const option options[] = {
     {FIELD(prefault), FLAG, 0, 1, "true or false", NULL},
     {FIELD(lock), FLAG, 0, 1, "true or false", NULL},
     {FIELD(stress), FLAG, 0, 1, "true or false", NULL},
+    {FIELD(check), FLAG, 0, 1, "true or false", NULL},
     {FIELD(realtime_reserve), SIZE, 0x1p14, TEBIBYTE, "a size from 16K to 1T", NULL},
     {FIELD(max_live), SIZE, 0x1p10, TEBIBYTE, "a size from 1K to 1T", NULL},
     {FIELD(max_allocation_rate), RATE, 0x1p10, TEBIBYTE, "a rate from 1K/s to 1T/s", NULL},

@@ -7,6 +7,7 @@
 #include "collector/held.h"
 #include "collector/references.h"
 #include "heap/object.h"
+#include "heap/shadow.h"
 #include "mutator/root.h"
 
 #define STACK_ENTRIES 4096U
@@ -86,6 +87,7 @@ static mtr_block repoint(metro_handle *handle, mtr_block block, uintptr_t addres
     const uintptr_t moved = mtr_follow(block, address, false);
     if (moved == address)
         return block;
+    mtr_shadow_repoint(handle, address, moved);
     if (!MTR_RULE(REPOINT_ATOMICALLY))
         atomic_store(&handle->metro_word_, moved);
     else if (MTR_RULE(REPOINT))

@@ -9,6 +9,7 @@
  * is clear. So if the swap succeeds, nobody has written the object since step 3. */
 #include "collector/move.h"
 
+#include "collector/burial.h"
 #include "collector/compaction.h"
 #include "collector/held.h"
 
@@ -152,6 +153,14 @@ static bool forward(mtr_block destination, uintptr_t flagged)
                                                    memory_order_release, memory_order_relaxed);
 }
 
+static bool forward_and_bury(mtr_block destination, uintptr_t flagged)
+{
+    mtr_burial_begin_move(destination, mover.at);
+    const bool moved = forward(destination, flagged);
+    mtr_burial_end_move(destination, mover.at, moved);
+    return moved;
+}
+
 static void finish_object(bool moved)
 {
     const mtr_span *const span = mover.at.span;
@@ -183,11 +192,13 @@ static size_t copy_slice(void)
     const mtr_block destination = mtr_compaction_destination(span->size_class);
     const size_t left = span->block_size - sizeof header - mover.copied_bytes;
     const size_t bytes = mtr_min(left, SLICE_BYTES);
+    mtr_blocks_reuse(mtr_span_block(destination.span, destination.index), span->block_size);
     copy_words(mtr_span_block(destination.span, destination.index) + mover.copied_bytes,
                mtr_span_block(span, mover.at.index) + mover.copied_bytes, bytes);
     mover.copied_bytes += bytes;
     if (bytes == left) {
-        const bool moved = forward(destination, header);
+        const bool moved = mtr_debugging(MTR_DEBUG_BLOCKS) ? forward_and_bury(destination, header)
+                                                           : forward(destination, header);
         if (moved)
             mtr_compaction_commit(destination);
         finish_object(moved);

@@ -3,6 +3,7 @@
  * sweep's to take: its owner will learn that before it next allocates. */
 #include "collector/sweep.h"
 
+#include "collector/burial.h"
 #include "collector/compaction.h"
 #include "heap/object.h"
 #include "heap/pages.h"
@@ -12,7 +13,6 @@
 
 #define SPAN_COST 8
 #define GROUP_COST 64
-#define POISON_BYTE 0xdb
 
 static struct {
     uint32_t page;
@@ -91,9 +91,9 @@ static int64_t poison_free_blocks(const mtr_span *span)
     for (uint32_t index = 0; index < span->block_count; index++) {
         if (mtr_bit(span->live, index))
             continue;
-        memset(mtr_span_block(span, index), POISON_BYTE, part);
+        memset(mtr_span_block(span, index), MTR_POISON_BYTE, part);
         if (size > part)
-            memset(mtr_span_block(span, index) + size - part, POISON_BYTE, part);
+            memset(mtr_span_block(span, index) + size - part, MTR_POISON_BYTE, part);
     }
     return GROUP_COST;
 }
@@ -134,6 +134,8 @@ static int64_t sweep_span(mtr_span *span)
     int64_t cost = SPAN_COST;
     span->pinned = false;
     sweeper.totals.spans++;
+    if (mtr_debugging(MTR_DEBUG_CHECK))
+        mtr_burial_audit(span);
     if (!take_for_sweeping(span, state, is_this_epoch)) {
         clear_marks(span);
         sweeper.page = end;
@@ -146,7 +148,9 @@ static int64_t sweep_span(mtr_span *span)
     count_space(span, state, free_before);
     /* ALL_REPOINTED: no handle leads to a moved object now, and no thread is following one. */
     atomic_store_explicit(&span->moving, false, memory_order_relaxed);
-    if (sweeper.poison && span->size_class != MTR_CLASS_ROOT)
+    if (mtr_debugging(MTR_DEBUG_BLOCKS))
+        cost += mtr_burial_sweep(span, sweeper.poison);
+    else if (sweeper.poison && span->size_class != MTR_CLASS_ROOT)
         cost += poison_free_blocks(span);
     if (span->live_count) {
         mtr_compaction_consider(span, pinned);

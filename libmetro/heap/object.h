@@ -64,6 +64,18 @@ static inline mtr_block mtr_block_at(uintptr_t address)
     return (mtr_block){span, (uint32_t)(offset * span->reciprocal >> MTR_RECIPROCAL_SHIFT)};
 }
 
+/* The same, for an address that may be stale. False if it is in no block. */
+static inline bool mtr_find_block(uintptr_t address, mtr_block *block)
+{
+    const uint32_t id = mtr_span_id_at(address);
+    if (!id)
+        return false;
+    block->span = &mtr_heap.spans[id];
+    const uint64_t offset = address - (uintptr_t)mtr_page_start(id);
+    block->index = (uint32_t)(offset * block->span->reciprocal >> MTR_RECIPROCAL_SHIFT);
+    return block->index < block->span->block_count;
+}
+
 static inline _Atomic uintptr_t *mtr_header_of(char *object, size_t block_size)
 {
     return (_Atomic uintptr_t *)(void *)(object + block_size) - 1;

@@ -3,6 +3,7 @@
  * from when a span first starts in it until all its pages are clean. */
 #include "heap/pages.h"
 
+#include "base/debug.h"
 #include "base/memory.h"
 #include "base/message.h"
 
@@ -69,7 +70,9 @@ uint32_t mtr_pages_release(uint32_t most)
     if (mtr_heap.prefaulted)
         mtr_memory_allow_huge(mtr_page_start(first - first % MTR_GROUP_PAGES),
                               MTR_GROUP_PAGES * MTR_PAGE_SIZE, false);
+    mtr_debug_allow(mtr_page_start(first), count * MTR_PAGE_SIZE);
     mtr_memory_discard(mtr_page_start(first), count * MTR_PAGE_SIZE);
+    mtr_debug_forbid(mtr_page_start(first), count * MTR_PAGE_SIZE);
     mtr_pool_give(&mtr_heap.clean, first, count);
     refund(count * MTR_PAGE_SIZE);
     release_spans_if_unused(first / MTR_GROUP_PAGES);

@@ -28,6 +28,15 @@ static inline size_t mtr_field_end(const metro_field *field, size_t object_size)
                                           : field->offset + field->count * sizeof(metro_handle);
 }
 
+/* The field that has a handle at `offset`, or NULL. A flexible one has no end. */
+static inline const metro_field *mtr_field_at(const metro_type *type, size_t offset)
+{
+    for (size_t i = 0; i < type->field_count; i++)
+        if (offset >= type->fields[i].offset && offset < mtr_field_end(&type->fields[i], SIZE_MAX))
+            return &type->fields[i];
+    return NULL;
+}
+
 uint32_t mtr_type_number(const metro_type *type);
 const metro_type *mtr_numbered_type(uint32_t number);
 

@@ -72,8 +72,8 @@ METRO_API_ bool metro_type_equal(const metro_type *a, const metro_type *b);
 
 /* METRO_SCOPE; opens a scope that lasts to the closing brace, one to a block. It is the current
  * scope of called functions too, until they open their own. What a thread gets outside any scope is
- * held until it exits. A thread that holds more than METRO_MAX_HELD pointers aborts with a message.
- */
+ * held until it exits, and `check` stops an allocation there. A thread that holds more than
+ * METRO_MAX_HELD pointers aborts with a message. */
 #define METRO_SCOPE METRO_SCOPE_(__COUNTER__)
 
 /* metro_keep(p, ...) lets go of all that the current scope holds but these, and returns the first.
@@ -224,12 +224,13 @@ METRO_API_ uint32_t metro_hash(const void *p);
  * Both calls take the address of a handle and constant time, and return 0, or -1 with errno. No
  * other thread may use that handle during the call. */
 
-/* Makes a handle outside the heap a root. It is null, an integer, or an object that is still held.
+/* Makes a handle outside the heap a root. It is null or an integer: store objects in it afterwards.
+ * One that is still held is accepted too, but `check` stops at the metro_set that put it there.
  * Fails with ENOMEM, with EEXIST if it is a root, and with EINVAL if it is no such handle. */
 METRO_API_ int metro_root_add(void *handle);
 
 /* Ends a root and makes it null. Its memory may be freed at once. Fails with ENOENT if it is not
- * a root. */
+ * a root, which under `check` stops the program. */
 METRO_API_ int metro_root_remove(void *handle);
 
 #ifdef __GNUC__
@@ -385,7 +386,8 @@ typedef struct metro_config {
     bool prefault;              /* touch the whole heap at start; needs heap_limit */
     bool lock;                  /* mlock the whole heap at start; needs heap_limit */
     bool stress;                /* collect without rest, and move all that may be moved */
-    bool reserved_flags_[5];
+    bool check;                 /* stop at a mistake in the use of this header, and name it */
+    bool reserved_flags_[4];
     uint64_t realtime_reserve;    /* bytes kept for real-time threads; default: heap_limit / 16 */
     uint64_t max_live;            /* declared: the most bytes that are reachable at once */
     uint64_t max_allocation_rate; /* declared: bytes a second, over the length of a cycle */

@@ -4,6 +4,8 @@
 
 #include "base/message.h"
 #include "heap/object.h"
+#include "heap/shadow.h"
+#include "mutator/check/check.h"
 #include "mutator/handshake.h"
 
 #include <errno.h>
@@ -25,8 +27,9 @@ static bool next_run(mtr_thread *self, uint32_t size_class)
         return false;
     }
     uint64_t end = mtr_span_find(span, first, true);
-    /* In a span of several pages, a block at a time, so that zeroing costs what was asked for. */
-    if (span->page_count > 1)
+    /* In a span of several pages, a block at a time, so that zeroing costs what was asked for.
+     * So too for ASan or Memcheck, to which the rest then stays free. */
+    if (span->page_count > 1 || mtr_debugging(MTR_DEBUG_ACCESS))
         end = first + 1;
     else if (mtr_heap.meter_bytes)
         end = mtr_min(end, first + mtr_max(mtr_heap.meter_bytes / span->block_size, 1));
@@ -34,6 +37,7 @@ static bool next_run(mtr_thread *self, uint32_t size_class)
     self->unreported_bytes += (end - first) * span->block_size;
     metro_run_ *const run = &self->shared.runs[size_class];
     *run = (metro_run_){mtr_span_block(span, first), mtr_span_block(span, cursor->block)};
+    mtr_blocks_reuse(run->next, (size_t)(run->end - run->next));
     /* A free root cell is null already, and the root scan may be reading it. */
     if (!cursor->zeroed && size_class != MTR_CLASS_ROOT)
         memset(run->next, 0, (size_t)(run->end - run->next));
@@ -140,11 +144,13 @@ static bool is_valid(const metro_type *type)
 
 void *metro_alloc(const metro_type *type)
 {
+    MTR_CHECK_NEW("metro_new", type, NULL);
     return is_valid(type) ? mtr_allocate(type, type->size, type->alignment) : NULL;
 }
 
 void *metro_alloc_flex(const metro_type *type, size_t offset, size_t element_size, size_t count)
 {
+    MTR_CHECK_NEW("metro_new_flex", type, NULL);
     if (!is_valid(type))
         return NULL;
     size_t size;
@@ -156,5 +162,6 @@ void *metro_alloc_flex(const metro_type *type, size_t offset, size_t element_siz
 
 void *metro_new_bytes(size_t size)
 {
+    MTR_CHECK_NEW("metro_new_bytes", &mtr_bytes_type, NULL);
     return metro_inline_new_flex_(&mtr_bytes_type, 0, _Alignof(max_align_t), 0, 1, size);
 }

@@ -5,6 +5,7 @@
 #include "heap/object.h"
 #include "mutator/allocate.h"
 #include "mutator/barrier.h"
+#include "mutator/check/check.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -60,6 +61,7 @@ static bool build(const array *whole, metro_handle *parent, uint64_t length, uin
 metro_array *metro_array_alloc(size_t length, size_t element_size, size_t alignment,
                                bool of_handles)
 {
+    MTR_CHECK_NEW("metro_new_array", &array_type, NULL);
     if (element_size == 0 || element_size > METRO_MAX_ELEMENT || !alignment ||
         alignment & (alignment - 1) || element_size % alignment ||
         (of_handles && element_size != sizeof(metro_handle))) {
@@ -99,6 +101,7 @@ static const array *unveil(const metro_array *public_array)
 
 size_t metro_array_count(const metro_array *public_array)
 {
+    MTR_CHECK_HELD("metro_array_length", public_array);
     return unveil(public_array)->length;
 }
 
@@ -128,8 +131,57 @@ static void *element(const mtr_thread *self, const array *whole, size_t index, b
     return chunk + index % whole->per_chunk * whole->element_size;
 }
 
+/* Under MTR_DEBUG_CALLS, an element's chunk is held while it is used, like any other object. */
+static void *held_element(mtr_call call, const metro_array *public_array, size_t index,
+                          bool is_handle)
+{
+    if (mtr_debugging(MTR_DEBUG_CHECK))
+        mtr_check_held(call, &(const void *){public_array}, 1);
+    mtr_thread *const self = mtr_enter();
+    void *const held =
+        mtr_barrier_take(self, (uintptr_t)element(self, unveil(public_array), index, is_handle));
+    mtr_leave(self);
+    return held;
+}
+
+__attribute__((cold)) static void *checked_read(mtr_call call, const metro_array *from,
+                                                size_t index, void *value)
+{
+    const metro_scope scope = metro_scope_open();
+    const void *const source = held_element(call, from, index, false);
+    memcpy(value, source, unveil(from)->element_size);
+    metro_scope_close(scope);
+    return value;
+}
+
+__attribute__((cold)) static void checked_write(mtr_call call, metro_array *to, size_t index,
+                                                const void *value)
+{
+    const metro_scope scope = metro_scope_open();
+    void *const target = held_element(call, to, index, false);
+    memmove(target, value, unveil(to)->element_size);
+    metro_scope_close(scope);
+}
+
+__attribute__((cold)) static void *checked_get(mtr_call call, const metro_array *from, size_t index)
+{
+    const metro_scope scope = metro_scope_open();
+    void *const object = mtr_checked_get(call, held_element(call, from, index, true));
+    metro_scope_return(scope, metro_is_int(object) ? NULL : object);
+    return object;
+}
+
+__attribute__((cold)) static void checked_set(mtr_call call, metro_array *to, size_t index,
+                                              const void *object)
+{
+    METRO_SCOPE;
+    mtr_checked_set(call, held_element(call, to, index, true), object);
+}
+
 void *metro_array_read(const metro_array *public_array, size_t index, void *value)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS))
+        return checked_read(MTR_CALL("metro_array_load"), public_array, index, value);
     const array *const whole = unveil(public_array);
     mtr_thread *const self = mtr_enter();
     memcpy(value, element(self, whole, index, false), whole->element_size);
@@ -139,6 +191,10 @@ void *metro_array_read(const metro_array *public_array, size_t index, void *valu
 
 void metro_array_write(metro_array *public_array, size_t index, const void *value)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS)) {
+        checked_write(MTR_CALL("metro_array_store"), public_array, index, value);
+        return;
+    }
     const array *const whole = unveil(public_array);
     mtr_thread *const self = mtr_enter();
     memmove(element(self, whole, index, false), value, whole->element_size);
@@ -147,6 +203,8 @@ void metro_array_write(metro_array *public_array, size_t index, const void *valu
 
 void *metro_array_handle_get(const metro_array *public_array, size_t index)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS))
+        return checked_get(MTR_CALL("metro_array_get"), public_array, index);
     mtr_thread *const self = mtr_enter();
     void *const object = mtr_barrier_get(self, element(self, unveil(public_array), index, true));
     mtr_leave(self);
@@ -155,6 +213,10 @@ void *metro_array_handle_get(const metro_array *public_array, size_t index)
 
 void metro_array_handle_set(metro_array *public_array, size_t index, const void *object)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS)) {
+        checked_set(MTR_CALL("metro_array_set"), public_array, index, object);
+        return;
+    }
     mtr_thread *const self = mtr_enter();
     mtr_barrier_set(self, element(self, unveil(public_array), index, true), object);
     mtr_leave(self);
@@ -162,6 +224,7 @@ void metro_array_handle_set(metro_array *public_array, size_t index, const void 
 
 void *metro_array_span(const metro_array *public_array, size_t index, size_t *count)
 {
+    MTR_CHECK_HELD("metro_array_chunk", public_array);
     const array *const whole = unveil(public_array);
     mtr_thread *const self = mtr_enter();
     char *const chunk = mtr_barrier_get(self, chunk_handle(self, whole, index));
@@ -173,6 +236,7 @@ void *metro_array_span(const metro_array *public_array, size_t index, size_t *co
 
 metro_array *metro_array_cast(const void *object, size_t element_size, bool of_handles)
 {
+    MTR_CHECK_HELD("metro_cast_array", object);
     array *const whole = metro_object_cast(&array_type, object);
     return whole && whole->element_size == element_size && whole->of_handles == of_handles
                ? (metro_array *)(void *)whole
@@ -187,21 +251,24 @@ static void check_range(const array *whole, size_t index, size_t count)
 }
 
 /* The elements lie in one chunk on each side. */
-static void move_part(metro_array *to, size_t to_index, const metro_array *from, size_t from_index,
-                      size_t count)
+static void move_part(mtr_call call, metro_array *to, size_t to_index, const metro_array *from,
+                      size_t from_index, size_t count)
 {
     METRO_SCOPE;
     void *const target = metro_array_span(to, to_index, &(size_t){0});
     const void *const source = metro_array_span(from, from_index, &(size_t){0});
     if (unveil(to)->of_handles)
-        metro_handle_copy(target, source, count);
+        mtr_copy_handles(call, target, source, count);
     else
         memmove(target, source, count * unveil(to)->element_size);
+    mtr_debug_order();
 }
 
 void metro_array_move(metro_array *to, size_t to_index, const metro_array *from, size_t from_index,
                       size_t count)
 {
+    const mtr_call call = MTR_CALL("metro_array_copy");
+    MTR_CHECK_HELD(call.name, to, from);
     check_range(unveil(to), to_index, count);
     check_range(unveil(from), from_index, count);
     if (!metro_array_cast(from, unveil(to)->element_size, unveil(to)->of_handles))
@@ -211,11 +278,11 @@ void metro_array_move(metro_array *to, size_t to_index, const metro_array *from,
         const size_t part = mtr_min(count, 1 + mtr_min((to_index + count - 1) % per_chunk,
                                                        (from_index + count - 1) % per_chunk));
         count -= part;
-        move_part(to, to_index + count, from, from_index + count, part);
+        move_part(call, to, to_index + count, from, from_index + count, part);
     }
     for (size_t done = 0, part; done < count; done += part) {
         part = mtr_min(count - done, per_chunk - mtr_max((to_index + done) % per_chunk,
                                                          (from_index + done) % per_chunk));
-        move_part(to, to_index + done, from, from_index + done, part);
+        move_part(call, to, to_index + done, from, from_index + done, part);
     }
 }

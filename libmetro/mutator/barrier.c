@@ -1,6 +1,7 @@
 #include "mutator/barrier.h"
 
 #include "heap/object.h"
+#include "mutator/check/check.h"
 #include "mutator/root.h"
 
 static uintptr_t stop_moving(uintptr_t address, bool cancel)
@@ -111,6 +112,8 @@ void mtr_barrier_hold(const mtr_thread *self, const void *object)
 
 void *metro_handle_get(const metro_handle *handle)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS))
+        return mtr_checked_get(MTR_CALL("metro_get"), handle);
     mtr_thread *const self = mtr_enter();
     void *const object = mtr_barrier_get(self, handle);
     mtr_leave(self);
@@ -119,6 +122,10 @@ void *metro_handle_get(const metro_handle *handle)
 
 void metro_handle_set(metro_handle *handle, const void *object)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS)) {
+        mtr_checked_set(MTR_CALL("metro_set"), handle, object);
+        return;
+    }
     mtr_thread *const self = mtr_enter();
     mtr_barrier_set(self, handle, object);
     mtr_leave(self);
@@ -126,11 +133,15 @@ void metro_handle_set(metro_handle *handle, const void *object)
 
 void *metro_handle_peek(const metro_handle *handle)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS))
+        return mtr_checked_peek(MTR_CALL("metro_peek"), handle);
     return (void *)mtr_barrier_peek(mtr_self(), handle);
 }
 
 bool metro_handle_compare_and_swap(metro_handle *handle, const void *expected, const void *desired)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS))
+        return mtr_checked_swap_if(MTR_CALL("metro_compare_and_swap"), handle, expected, desired);
     mtr_thread *const self = mtr_enter();
     const uintptr_t found =
         mtr_barrier_swap_if(self, handle, (uintptr_t)expected, (uintptr_t)desired);
@@ -140,6 +151,8 @@ bool metro_handle_compare_and_swap(metro_handle *handle, const void *expected, c
 
 void *metro_handle_exchange(metro_handle *handle, const void *object)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS))
+        return mtr_checked_exchange(MTR_CALL("metro_exchange"), handle, object);
     /* A section for each try, so that a contended handle does not hold up a handshake. */
     for (;;) {
         mtr_thread *const self = mtr_enter();

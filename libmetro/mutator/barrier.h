@@ -12,6 +12,7 @@
 #ifndef MTR_BARRIER_H
 #define MTR_BARRIER_H
 
+#include "mutator/check/check.h"
 #include "mutator/handshake.h"
 
 /* The handle's object where it now is, and where it stays until the section ends. */
@@ -31,5 +32,8 @@ void *mtr_barrier_take(mtr_thread *self, uintptr_t object);
 
 /* Call it before `object` goes into a slot, and before it leaves the one that it has. */
 void mtr_barrier_hold(const mtr_thread *self, const void *object);
+
+/* metro_handle_copy, on behalf of `call`. It makes its own sections. */
+void mtr_copy_handles(mtr_call call, metro_handle *to, const metro_handle *from, size_t count);
 
 #endif

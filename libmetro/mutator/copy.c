@@ -3,14 +3,19 @@
 #include "heap/object.h"
 #include "mutator/allocate.h"
 #include "mutator/barrier.h"
+#include "mutator/check/check.h"
 
 #include <errno.h>
 #include <string.h>
 
 #define HANDLES_PER_SECTION 32U
 
-void metro_handle_copy(metro_handle *to, const metro_handle *from, size_t count)
+void mtr_copy_handles(mtr_call call, metro_handle *to, const metro_handle *from, size_t count)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS)) {
+        mtr_checked_copy(call, to, from, count);
+        return;
+    }
     const bool backwards = (uintptr_t)to > (uintptr_t)from;
     for (size_t done = 0; done < count;) {
         mtr_thread *const self = mtr_enter();
@@ -20,6 +25,11 @@ void metro_handle_copy(metro_handle *to, const metro_handle *from, size_t count)
         }
         mtr_leave(self);
     }
+}
+
+void metro_handle_copy(metro_handle *to, const metro_handle *from, size_t count)
+{
+    mtr_copy_handles(MTR_CALL("metro_copy_handles"), to, from, count);
 }
 
 /* METRO_TYPE takes its fields in any order. */
@@ -35,7 +45,7 @@ static const metro_field *first_field_from(const metro_type *type, size_t offset
 }
 
 /* A flexible field of handles ends with `size`, or is left out. */
-static void copy(const metro_type *type, size_t size, bool with_flexible, char *to,
+static void copy(mtr_call call, const metro_type *type, size_t size, bool with_flexible, char *to,
                  const char *from)
 {
     size_t done = 0;
@@ -44,9 +54,9 @@ static void copy(const metro_type *type, size_t size, bool with_flexible, char *
         if (field->count == METRO_FLEXIBLE && !with_flexible)
             return;
         done = mtr_field_end(field, size);
-        metro_handle_copy((metro_handle *)(void *)(to + field->offset),
-                          (const metro_handle *)(const void *)(from + field->offset),
-                          (done - field->offset) / sizeof(metro_handle));
+        mtr_copy_handles(call, (metro_handle *)(void *)(to + field->offset),
+                         (const metro_handle *)(const void *)(from + field->offset),
+                         (done - field->offset) / sizeof(metro_handle));
     }
     if (done < size)
         memcpy(to + done, from + done, size - done);
@@ -54,14 +64,16 @@ static void copy(const metro_type *type, size_t size, bool with_flexible, char *
 
 void metro_object_copy(const metro_type *type, void *to, const void *from)
 {
+    MTR_CHECK_HELD("metro_copy", to, from);
     if (!type || !to || !from)
         mtr_die("metro_copy: the type or one of the objects is NULL");
     if (to != from)
-        copy(type, type->size, false, to, from);
+        copy(MTR_CALL("metro_copy"), type, type->size, false, to, from);
 }
 
 void *metro_object_clone(const void *object)
 {
+    MTR_CHECK_NEW("metro_clone", NULL, object);
     const metro_type *const type = metro_object_type(object);
     if (!type || type->metro_flags_ & MTR_TYPE_OPAQUE || !metro_object_cast(type, object)) {
         mtr_fail(EINVAL, "metro_clone: %p is not the start of a struct or of bytes in the heap",
@@ -71,6 +83,6 @@ void *metro_object_clone(const void *object)
     const size_t size = metro_object_size(object);
     char *const clone = mtr_allocate(type, size, type->alignment);
     if (clone)
-        copy(type, size, true, clone, object);
+        copy(MTR_CALL("metro_clone"), type, size, true, clone, object);
     return clone;
 }

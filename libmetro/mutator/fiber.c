@@ -1,5 +1,6 @@
 #include "mutator/fiber.h"
 
+#include "base/debug.h"
 #include "base/memory.h"
 #include "base/message.h"
 #include "mutator/handshake.h"
@@ -73,6 +74,7 @@ metro_fiber *metro_fiber_create(size_t max_held)
 
 metro_fiber *metro_fiber_switch(metro_fiber *fiber)
 {
+    mtr_debug_order();
     mtr_thread *const self = mtr_self();
     mtr_stack *const from = self->stack;
     mtr_stack *const to = fiber ? fiber : &self->own;
@@ -88,6 +90,7 @@ metro_fiber *metro_fiber_switch(metro_fiber *fiber)
 
 void metro_fiber_destroy(metro_fiber *fiber)
 {
+    mtr_debug_order();
     if (!fiber)
         return;
     if (atomic_load(&fiber->runner))

@@ -3,6 +3,7 @@
 #include "base/message.h"
 #include "mutator/allocate.h"
 #include "mutator/barrier.h"
+#include "mutator/check/check.h"
 #include "mutator/root.h"
 #include "mutator/weak.h"
 
@@ -50,6 +51,7 @@ void mtr_finalizer_enqueue(metro_finalizer *finalizer)
 
 metro_finalizer *metro_finalizer_add(const void *object, metro_finalize *run, void *data)
 {
+    MTR_CHECK_NEW("metro_finalizer_add", &mtr_finalizer_type, object);
     if (!mtr_in_heap((uintptr_t)object) || !run) {
         mtr_fail(EINVAL, "metro_finalizer_add: %p is not in the heap, or the function is NULL",
                  object);
@@ -74,6 +76,7 @@ metro_finalizer *metro_finalizer_add(const void *object, metro_finalize *run, vo
 
 bool metro_finalizer_cancel(metro_finalizer *finalizer)
 {
+    MTR_CHECK_HELD("metro_finalizer_cancel", finalizer);
     return finalizer && !atomic_exchange(&finalizer->is_claimed, true);
 }
 

@@ -3,6 +3,7 @@
 #include "base/clock.h"
 #include "base/fence.h"
 #include "base/message.h"
+#include "mutator/check/check.h"
 
 #include <errno.h>
 #include <string.h>
@@ -34,6 +35,8 @@ static uint32_t gate_for(uint64_t phase)
         gate |= METRO_SLOW_GET_ | METRO_SLOW_PEEK_;
     if (phase & MTR_CANCEL)
         gate |= METRO_SLOW_HOLD_;
+    if (phase & MTR_DEBUG)
+        gate |= ~MTR_GATE_UNACKNOWLEDGED;
     if (phase & MTR_FENCE)
         gate |= METRO_SLOW_NEW_ | METRO_SLOW_GET_ | METRO_SLOW_SET_ | METRO_SLOW_HOLD_ |
                 METRO_SLOW_BORROW_;
@@ -58,6 +61,8 @@ static void acknowledge(mtr_thread *self)
 
 void mtr_catch_up(mtr_thread *self)
 {
+    if (mtr_debugging(MTR_DEBUG_CALLS))
+        mtr_check_section(self);
     /* Pairs with the handshake's store to the gate and load of `inside`, as membarrier would. */
     if (self->phase & MTR_FENCE && MTR_RULE(FENCE_WITHOUT_MEMBARRIER)) {
         MTR_RACE_POINT(SELF_FENCE);
@@ -77,6 +82,7 @@ uint64_t mtr_phase(void)
 static void publish(uint32_t flags, bool new_epoch)
 {
     const uint64_t epoch = mtr_epoch_of(mtr_phase()) + new_epoch;
+    flags |= mtr_debugging(MTR_DEBUG_CALLS) ? MTR_DEBUG : 0;
     atomic_store(&published_phase,
                  epoch << MTR_EPOCH_SHIFT | flags | (handshake.in_membarrier_mode ? 0 : MTR_FENCE));
     handshake.to_shut = mtr_threads();

@@ -20,6 +20,7 @@ enum {
     MTR_FOLLOW = 4,    /* handles may lead to objects that are moving, or have moved */
     MTR_CANCEL = 8,    /* objects may be flagged as copying */
     MTR_FENCE = 16,    /* there is no membarrier, so each section fences for itself */
+    MTR_DEBUG = 32,    /* see MTR_DEBUG_CALLS */
 };
 #define MTR_EPOCH_SHIFT 8
 
@@ -39,7 +40,8 @@ void mtr_catch_up(mtr_thread *self);
 static inline mtr_thread *mtr_enter(void)
 {
     mtr_thread *const self = mtr_self();
-    if (metro_enter_(&self->shared) & MTR_GATE_UNACKNOWLEDGED || self->phase & MTR_FENCE)
+    if (metro_enter_(&self->shared) & MTR_GATE_UNACKNOWLEDGED ||
+        self->phase & (MTR_FENCE | MTR_DEBUG))
         mtr_catch_up(self);
     return self;
 }

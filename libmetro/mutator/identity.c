@@ -2,6 +2,7 @@
  * hash. The object is held, so its span and its header's meaning are stable with no section. */
 #include "base/message.h"
 #include "heap/object.h"
+#include "mutator/check/check.h"
 #include "mutator/thread.h"
 
 #include <inttypes.h>
@@ -30,21 +31,25 @@ static mtr_shape shape_at(const void *p)
 
 const metro_type *metro_object_type(const void *p)
 {
+    MTR_CHECK_HELD("metro_object_type", p);
     return shape_at(p).type;
 }
 
 size_t metro_object_size(const void *p)
 {
+    MTR_CHECK_HELD("metro_object_size", p);
     return shape_at(p).size;
 }
 
 size_t metro_object_length(const void *object, size_t offset, size_t element_size)
 {
+    MTR_CHECK_HELD("metro_flex_length", object);
     return element_size ? mtr_excess(shape_at(object).size, offset) / element_size : 0;
 }
 
 void *metro_object_cast(const metro_type *type, const void *object)
 {
+    MTR_CHECK_HELD("metro_cast", object);
     if (!type || !mtr_in_heap((uintptr_t)object))
         return NULL;
     const mtr_block block = mtr_block_at((uintptr_t)object);
@@ -71,6 +76,7 @@ static uint32_t mix(uint64_t word)
 
 uint32_t metro_hash(const void *p)
 {
+    MTR_CHECK_HELD("metro_hash", p);
     if (!mtr_in_heap((uintptr_t)p))
         return mix((uintptr_t)p);
     const mtr_block block = mtr_block_at((uintptr_t)p);

@@ -4,6 +4,7 @@
 #include "heap/object.h"
 #include "mutator/allocate.h"
 #include "mutator/barrier.h"
+#include "mutator/check/check.h"
 
 #include <errno.h>
 
@@ -48,6 +49,12 @@ const mtr_pin_count *mtr_pins_of(mtr_span *span)
     return counts_in(word);
 }
 
+bool mtr_is_pinned(mtr_block block)
+{
+    const mtr_pin_count *const counts = counts_in(atomic_load(&block.span->pins));
+    return counts && atomic_load(&counts[block.index]);
+}
+
 /* Uses `spare` if the span has no counts. Returns 0, or an errno value. */
 static int try_pin(mtr_block block, const void *object, const mtr_pin_count *spare)
 {
@@ -75,6 +82,7 @@ static int try_pin(mtr_block block, const void *object, const mtr_pin_count *spa
 
 int metro_pin(const void *object)
 {
+    MTR_CHECK_MAY_ALLOCATE("metro_pin", object);
     if (!mtr_in_heap((uintptr_t)object))
         return 0;
     const mtr_block block = mtr_block_at((uintptr_t)object);

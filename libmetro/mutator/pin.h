@@ -6,13 +6,16 @@
 #ifndef MTR_PIN_H
 #define MTR_PIN_H
 
-#include "heap/heap.h"
+#include "heap/object.h"
 
 typedef _Atomic uint32_t mtr_pin_count;
 
 /* Collector only: the counts of a span in pin_spans. NULL if it has no pin, and is now out of that
  * set. */
 const mtr_pin_count *mtr_pins_of(mtr_span *span);
+
+/* Inside a section. */
+bool mtr_is_pinned(mtr_block block);
 
 /* Collector only: the span is dead. */
 void mtr_pins_drop(mtr_span *span);

@@ -4,6 +4,7 @@
 #include "heap/object.h"
 #include "mutator/allocate.h"
 #include "mutator/barrier.h"
+#include "mutator/check/check.h"
 
 #include <errno.h>
 
@@ -71,7 +72,7 @@ static bool is_handle_address(const void *handle)
     return handle && (uintptr_t)handle % _Alignof(metro_handle) == 0;
 }
 
-static metro_handle *registered_cell(const metro_handle *handle)
+metro_handle *mtr_root_registered_cell(const metro_handle *handle)
 {
     metro_handle *const cell = mtr_root_cell(metro_load_(handle));
     const uint32_t span = cell ? mtr_span_id_at((uintptr_t)cell) : 0;
@@ -84,7 +85,7 @@ static metro_handle *registered_cell(const metro_handle *handle)
 static int check_addable(metro_handle *handle)
 {
     const uintptr_t word = metro_load_(handle);
-    if (metro_is_indirect_(word) && registered_cell(handle))
+    if (metro_is_indirect_(word) && mtr_root_registered_cell(handle))
         return mtr_fail(EEXIST, "metro_root_add: the handle at %p is a root already",
                         (void *)handle);
     if (mtr_in_heap((uintptr_t)handle))
@@ -105,7 +106,7 @@ static int check_addable(metro_handle *handle)
 static int add(metro_handle *handle)
 {
     /* A type may name a field twice. */
-    if (registered_cell(handle))
+    if (mtr_root_registered_cell(handle))
         return 0;
     METRO_SCOPE;
     metro_handle *const cell = mtr_root_create(handle);
@@ -124,7 +125,7 @@ static int add(metro_handle *handle)
 /* Returns what the root had. */
 static uintptr_t withdraw(metro_handle *handle)
 {
-    metro_handle *const cell = registered_cell(handle);
+    metro_handle *const cell = mtr_root_registered_cell(handle);
     mtr_thread *const self = mtr_enter();
     const uintptr_t value = metro_load_(cell);
     if (MTR_RULE(OLD_ON_ROOT_REMOVE))
@@ -139,7 +140,7 @@ static uintptr_t withdraw(metro_handle *handle)
 /* The object is still held, as it was for the adding, so it has not moved. */
 static int undo_add(metro_handle *handle)
 {
-    if (!registered_cell(handle))
+    if (!mtr_root_registered_cell(handle))
         return -1;
     atomic_store_explicit(&handle->metro_word_, withdraw(handle), memory_order_release);
     return 0;
@@ -152,12 +153,12 @@ static int refuse_removal(const void *handle)
 
 static int check_removable(metro_handle *handle)
 {
-    return registered_cell(handle) ? 0 : refuse_removal(handle);
+    return mtr_root_registered_cell(handle) ? 0 : refuse_removal(handle);
 }
 
 static int remove_root(metro_handle *handle)
 {
-    if (registered_cell(handle))
+    if (mtr_root_registered_cell(handle))
         withdraw(handle);
     return 0;
 }
@@ -181,43 +182,58 @@ static bool has_fixed_size(const metro_type *type)
     return type;
 }
 
-int metro_root_add_typed(void *start, const metro_type *type)
+static int add_all(mtr_call call, void *start, const metro_type *type)
 {
     if (!is_handle_address(start))
         return mtr_fail(EINVAL, "metro_root_add: %p is not the address of a handle", start);
     if (!has_fixed_size(type))
         return mtr_fail(EINVAL, "metro_root_add: the number of handles at %p is not known", start);
+    if (MTR_MAY_BE_CHECKING())
+        mtr_check_roots_addable(call, start, type);
     if (!mtr_could_fit(0) || for_each(start, type, check_addable) != 0)
         return -1;
-    if (for_each(start, type, add) == 0)
+    if (for_each(start, type, add) == 0) {
+        mtr_check_roots_added(call, start, type);
         return 0;
+    }
     for_each(start, type, undo_add);
     return -1;
 }
 
-int metro_root_remove_typed(void *start, const metro_type *type)
+static int remove_all(mtr_call call, void *start, const metro_type *type)
 {
     if (!is_handle_address(start) || !has_fixed_size(type))
         return refuse_removal(start);
+    mtr_check_roots_removable(call, start, type);
     return for_each(start, type, check_removable) != 0 ? -1 : for_each(start, type, remove_root);
 }
 
-int metro_root_add_range(void *handles, size_t count)
+int metro_root_add_typed(void *start, const metro_type *type)
 {
-    return count ? metro_root_add_typed(handles, RANGE_TYPE(count)) : 0;
+    return add_all(MTR_CALL("metro_root_add_struct"), start, type);
 }
 
-int metro_root_remove_range(void *handles, size_t count)
+int metro_root_remove_typed(void *start, const metro_type *type)
 {
-    return count ? metro_root_remove_typed(handles, RANGE_TYPE(count)) : 0;
+    return remove_all(MTR_CALL("metro_root_remove_struct"), start, type);
 }
 
 int(metro_root_add)(void *handle)
 {
-    return metro_root_add_range(handle, 1);
+    return add_all(MTR_CALL("metro_root_add"), handle, RANGE_TYPE(1));
 }
 
 int(metro_root_remove)(void *handle)
 {
-    return metro_root_remove_range(handle, 1);
+    return remove_all(MTR_CALL("metro_root_remove"), handle, RANGE_TYPE(1));
+}
+
+int metro_root_add_range(void *handles, size_t count)
+{
+    return count ? add_all(MTR_CALL("metro_root_add_array"), handles, RANGE_TYPE(count)) : 0;
+}
+
+int metro_root_remove_range(void *handles, size_t count)
+{
+    return count ? remove_all(MTR_CALL("metro_root_remove_array"), handles, RANGE_TYPE(count)) : 0;
 }

@@ -25,6 +25,9 @@ void mtr_root_retire(metro_handle *cell);
 /* The cell that a root's word names, or NULL if that heap has been shut down. */
 metro_handle *mtr_root_cell(uintptr_t word);
 
+/* The same, but NULL unless the cell is in use. The handle may have any word. */
+metro_handle *mtr_root_registered_cell(const metro_handle *handle);
+
 uint64_t mtr_root_count(void);
 
 /* For shutdown: makes every root a null handle, without touching it. */

@@ -2,6 +2,7 @@
  * pointers; a metro_scope packs that, the position of the scope around it, and the borrow depth. */
 #include "base/message.h"
 #include "mutator/barrier.h"
+#include "mutator/check/check.h"
 
 #define POSITION_BITS 25
 #define POSITION_MASK ((UINT64_C(1) << POSITION_BITS) - 1)
@@ -44,6 +45,7 @@ static void resume_outer(mtr_thread *self, metro_scope scope)
 
 void metro_scope_resume(metro_scope scope)
 {
+    mtr_debug_order();
     mtr_thread *const self = mtr_self();
     self->shared.base = base_of(self, scope);
     end_inner_borrows(self, scope);
@@ -51,6 +53,7 @@ void metro_scope_resume(metro_scope scope)
 
 void metro_scope_close(metro_scope scope)
 {
+    mtr_debug_order();
     mtr_thread *const self = mtr_self();
     metro_cut_(&self->shared, base_of(self, scope));
     resume_outer(self, scope);
@@ -75,6 +78,7 @@ static void hold_from(mtr_thread *self, metro_slot_ *base, const void *const *ob
 
 void *metro_scope_return(metro_scope scope, const void *object)
 {
+    MTR_CHECK_HELD("metro_return", object);
     mtr_thread *const self = mtr_enter();
     hold_from(self, base_of(self, scope), &object, object != NULL);
     resume_outer(self, scope);
@@ -83,6 +87,8 @@ void *metro_scope_return(metro_scope scope, const void *object)
 
 void *metro_scope_keep(const void *const *objects, size_t count)
 {
+    if (mtr_debugging(MTR_DEBUG_CHECK))
+        mtr_check_held(MTR_CALL("metro_keep or metro_return"), objects, count);
     mtr_thread *const self = mtr_enter();
     hold_from(self, self->shared.base ? self->shared.base : self->stack->slots, objects, count);
     return count ? metro_unconst_(objects[0]) : NULL;
@@ -90,6 +96,8 @@ void *metro_scope_keep(const void *const *objects, size_t count)
 
 void metro_scope_keep_after(size_t kept, void *const *objects, size_t count)
 {
+    if (mtr_debugging(MTR_DEBUG_CHECK))
+        mtr_check_held(MTR_CALL("metro_scope_keep_after"), (const void *const *)objects, count);
     mtr_thread *const self = mtr_enter();
     metro_slot_ *const base = self->shared.base ? self->shared.base : self->stack->slots;
     if (kept > (size_t)(metro_top_(&self->shared) - base))
@@ -99,6 +107,7 @@ void metro_scope_keep_after(size_t kept, void *const *objects, size_t count)
 
 void *metro_scope_hold(const void *object)
 {
+    MTR_CHECK_HELD("metro_hold", object);
     mtr_thread *const self = mtr_enter();
     hold_from(self, metro_top_(&self->shared), &object, 1);
     return metro_unconst_(object);
@@ -106,6 +115,7 @@ void *metro_scope_hold(const void *object)
 
 metro_local *metro_local_add(const void *object)
 {
+    MTR_CHECK_HELD("METRO_LOCAL", object);
     mtr_thread *const self = mtr_enter();
     metro_slot_ *const slot = metro_top_(&self->shared);
     hold_from(self, slot, &object, 1);
@@ -115,6 +125,8 @@ metro_local *metro_local_add(const void *object)
 
 void metro_local_set(metro_local *local, const void *object)
 {
+    if (mtr_debugging(MTR_DEBUG_CHECK))
+        mtr_check_aim(MTR_CALL("metro_aim"), (const metro_slot_ *)(uintptr_t)local, object);
     metro_slot_ *const slot = (metro_slot_ *)(uintptr_t)local;
     mtr_thread *const self = mtr_enter();
     if ((uintptr_t)slot < (uintptr_t)self->stack->slots ||
@@ -128,12 +140,15 @@ void metro_local_set(metro_local *local, const void *object)
 void metro_borrow_begin(void)
 {
     mtr_thread *const self = mtr_enter();
+    if (!mtr_borrow_depth(self))
+        self->peek_count = 0;
     atomic_store_explicit(&self->shared.borrows, mtr_borrow_depth(self) + 1, memory_order_relaxed);
     mtr_leave(self);
 }
 
 void metro_borrow_end(void)
 {
+    mtr_debug_order();
     const uint32_t depth = mtr_borrow_depth(mtr_self());
     if (!depth)
         mtr_die("metro_borrow_end with no borrow begun in this thread");

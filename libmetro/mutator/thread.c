@@ -1,5 +1,6 @@
 #include "mutator/thread.h"
 
+#include "base/debug.h"
 #include "base/memory.h"
 #include "base/message.h"
 #include "mutator/handshake.h"
@@ -130,6 +131,7 @@ void mtr_thread_set_realtime(mtr_thread *self, bool realtime)
 
 static void detach(mtr_thread *self)
 {
+    mtr_debug_order();
     mtr_thread_set_realtime(self, false);
     if (self->stack != &self->own)
         mtr_stack_switch(&self->shared, self->stack, &self->own);

@@ -17,6 +17,8 @@ typedef struct mtr_cursor {
     bool zeroed;
 } mtr_cursor;
 
+#define MTR_PEEKS_REMEMBERED 256U
+
 typedef struct mtr_thread {
     metro_thread_ shared; /* what the inline paths see */
 
@@ -32,6 +34,8 @@ typedef struct mtr_thread {
     bool is_exiting;
     mtr_ring *ring; /* NULL until it is first traced */
     mtr_window stalls;
+    size_t peek_count; /* in this borrow, under `check` */
+    uintptr_t peeked[MTR_PEEKS_REMEMBERED];
 
     /* Constant while the collector runs. */
     struct mtr_thread *next;

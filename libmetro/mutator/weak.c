@@ -3,6 +3,7 @@
 #include "heap/object.h"
 #include "mutator/allocate.h"
 #include "mutator/barrier.h"
+#include "mutator/check/check.h"
 
 /* From the bottom: whether it is closed, the reads in progress, and the reads ever begun. */
 #define CLOSED UINT64_C(1)
@@ -67,7 +68,7 @@ void *mtr_reference_create(const metro_type *type, const void *target)
     return reference;
 }
 
-void *metro_weak_handle_get(const metro_handle *handle)
+static void *get_weakly(const metro_handle *handle)
 {
     mtr_thread *const self = mtr_enter();
     uintptr_t word = mtr_barrier_peek(self, handle);
@@ -78,8 +79,22 @@ void *metro_weak_handle_get(const metro_handle *handle)
     return object;
 }
 
+void *metro_weak_handle_get(const metro_handle *handle)
+{
+    if (!mtr_debugging(MTR_DEBUG_CALLS))
+        return get_weakly(handle);
+    mtr_check_handle(MTR_CALL("metro_weak_get"), handle, NULL);
+    void *const object = get_weakly(handle);
+    mtr_debug_order();
+    return object;
+}
+
 int metro_weak_handle_set(metro_handle *handle, const void *object)
 {
+    if (mtr_debugging(MTR_DEBUG_CHECK)) {
+        mtr_check_handle(MTR_CALL("metro_weak_set"), handle, object);
+        mtr_check_may_allocate(MTR_CALL("metro_weak_set"), NULL, 0);
+    }
     METRO_SCOPE;
     /* What is not in the heap cannot die, so the handle has it directly. */
     const bool needs_reference = mtr_in_heap((uintptr_t)object);

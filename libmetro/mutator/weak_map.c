@@ -7,6 +7,7 @@
 #include "heap/object.h"
 #include "mutator/allocate.h"
 #include "mutator/barrier.h"
+#include "mutator/check/check.h"
 #include "mutator/weak.h"
 
 #include <errno.h>
@@ -146,6 +147,7 @@ static void tidy_some(metro_weak_map *map)
 
 metro_weak_map *metro_weak_map_new(void)
 {
+    MTR_CHECK_NEW("metro_weak_map_new", &map_type, NULL);
     return metro_alloc(&map_type);
 }
 
@@ -158,6 +160,7 @@ static uint64_t order_of(const metro_weak_map *map, const void *key)
 
 void *metro_weak_map_get(const metro_weak_map *map, const void *key)
 {
+    MTR_CHECK_HELD("metro_weak_map_get", map, key);
     const uint64_t order = order_of(map, key);
     mtr_thread *const self = mtr_enter();
     const metro_handle *const link = key ? link_to(self, map, key, order) : NULL;
@@ -205,6 +208,7 @@ static bool try_insert(metro_weak_map *map, mtr_ephemeron *entry, node *spare)
 
 int metro_weak_map_set(metro_weak_map *map, const void *key, const void *value)
 {
+    MTR_CHECK_MAY_ALLOCATE("metro_weak_map_set", map, key, value);
     const uint64_t order = order_of(map, key);
     if (!key)
         return mtr_fail(EINVAL, "metro_weak_map_set: the key is NULL");
@@ -242,6 +246,7 @@ static const mtr_ephemeron *first_from(const mtr_thread *self, const mtr_ephemer
 
 bool metro_weak_map_next(const metro_weak_map *map, uint64_t *cursor, void **key, void **value)
 {
+    MTR_CHECK_HELD("metro_weak_map_next", map);
     if (!map)
         mtr_die("the weak map is NULL");
     *key = *value = NULL;

@@ -9,6 +9,7 @@
 #include "base/rules.h"
 #include "collector/sweep.h"
 #include "heap/repair.h"
+#include "mutator/check/check.h"
 #include "mutator/fiber.h"
 #include "mutator/finalizer.h"
 #include "mutator/weak.h"
@@ -63,6 +64,7 @@ void mtr_fork_resume_child(bool is_running)
         if (MTR_RULE(FORGET_WAITERS))
             forget_waiters();
         mtr_finalizers_after_fork();
+        mtr_check_after_fork();
         mtr_fence_register();
         mtr_turn_reset();
         mtr_shift_reset();

@@ -4,6 +4,7 @@
 #include "base/fence.h"
 #include "base/message.h"
 #include "base/options.h"
+#include "mutator/check/check.h"
 #include "mutator/fiber.h"
 #include "mutator/finalizer.h"
 #include "mutator/root.h"
@@ -87,6 +88,7 @@ static int start(const metro_config *config)
     if (mtr_options_resolve(&mtr_pacer.config, config, secure_getenv("METRO_CONF")) != 0 ||
         mtr_heap_create(&mtr_pacer.config, mtr_mark_footprint() + MTR_DRIVER_FOOTPRINT) != 0)
         return -1;
+    const bool can_check = mtr_check_start(mtr_pacer.config.check) == 0;
     mtr_handshake_reset(mtr_fence_register());
     mtr_cycle_reset();
     mtr_policy_reset();
@@ -95,9 +97,10 @@ static int start(const metro_config *config)
     mtr_shift_reset();
     mtr_heap.meter_bytes = mtr_assist_meter_bytes(&mtr_pacer.config);
     atomic_store(&mtr_pacer.utilization, mtr_pacer.config.utilization);
-    if (mtr_tracing_start() != 0 || mtr_space_reset(mtr_pacer_clock.now_ns()) != 0 ||
+    if (!can_check || mtr_tracing_start() != 0 || mtr_space_reset(mtr_pacer_clock.now_ns()) != 0 ||
         mtr_driver_start() != 0) {
         mtr_tracing_stop();
+        mtr_check_stop();
         mtr_heap_destroy();
         return -1;
     }
@@ -150,6 +153,7 @@ void metro_shutdown(void)
         mtr_fibers_reset();
         mtr_threads_reset();
         mtr_finalizers_reset();
+        mtr_check_stop();
         mtr_handshake_reset(true);
         mtr_roots_reset();
         mtr_heap_destroy();

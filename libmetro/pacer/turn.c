@@ -2,6 +2,7 @@
 
 #include "base/clock.h"
 #include "base/rules.h"
+#include "collector/burial.h"
 #include "pacer/pacer.h"
 
 #define PATIENCE_NS (20 * MTR_US)
@@ -24,7 +25,7 @@ static bool try_take(void)
            !MTR_RULE(ONE_COLLECTOR);
 }
 
-bool mtr_turn_take(void)
+static bool take(void)
 {
     if (!atomic_load_explicit(&contenders, memory_order_relaxed) && try_take())
         return true;
@@ -39,7 +40,16 @@ bool mtr_turn_take(void)
     return taken;
 }
 
+bool mtr_turn_take(void)
+{
+    const bool taken = take();
+    mtr_debug_order();
+    return taken;
+}
+
 void mtr_turn_give(void)
 {
+    if (mtr_debugging(MTR_DEBUG_ORDER))
+        mtr_burial_order();
     atomic_store_explicit(&is_taken, false, memory_order_release);
 }
