@@ -36,6 +36,7 @@ static struct {
     bool in_handshake;
     bool has_confirmed; /* no operation that began under New is left */
     uint32_t follow;    /* MTR_FOLLOW from when an object moves until its handles are repointed */
+    uint64_t reached_bytes; /* marked before any was revived */
     uint64_t pages_to_keep;
     mtr_cycle_policy policy;
     mtr_cycle_report report;
@@ -100,12 +101,15 @@ static void confirm_marking(void)
 {
     cycle.has_confirmed = true;
     const bool is_over = !mtr_mark_has_grey() && mtr_weak_close();
+    cycle.reached_bytes = mtr_mark_result().bytes;
     cycle.stage = is_over || !MTR_RULE(RETRACE) ? MTR_STAGE_CLEAR : MTR_STAGE_TRACE;
 }
 
 static void finish_marking(void)
 {
     cycle.report.marked = mtr_mark_result();
+    cycle.report.dying_bytes =
+        cycle.report.marked.bytes - cycle.reached_bytes + mtr_references_dead_bytes();
     cycle.follow = 0;
     enter_after_handshake(MTR_STAGE_MARKED, 0, MTR_RULE(MARKED_HANDSHAKE));
 }

@@ -32,6 +32,7 @@ typedef enum mtr_stage {
 
 typedef struct mtr_cycle_report {
     mtr_mark_totals marked;
+    uint64_t dying_bytes; /* marked, but only waiting for the program to tidy or finalize them */
     mtr_sweep_totals swept;
     uint64_t reclaimable_pages; /* by moving */
     mtr_move_totals moved;

@@ -10,17 +10,20 @@
 
 #include "heap/references.h"
 #include "mutator/finalizer.h"
-#include "mutator/root.h"
 
 #include <string.h>
 
 #define REFERENCE_COST 8
+
+/* With a finalizer's root, or an entry's share of the map's nodes. */
+#define DEAD_REFERENCE_BYTES 112
 
 static struct {
     mtr_reference *found;
     mtr_ephemeron *ready;     /* the last of a ring whose keys are marked */
     mtr_reference *doomed;    /* finalizers */
     mtr_reference *unrevived; /* the rest of those */
+    uint64_t dead_count;
 } references;
 
 void mtr_references_reset(void)
@@ -85,6 +88,7 @@ static void join_rings(mtr_ephemeron **ring, mtr_ephemeron *other)
 
 static metro_handle *notice_ephemeron(mtr_ephemeron *entry)
 {
+    references.dead_count += !metro_load_(&entry->key.target);
     if (!list_if_white(&entry->key))
         return &entry->value;
     entry->branches[0] = entry->branches[1] = NULL;
@@ -93,23 +97,14 @@ static metro_handle *notice_ephemeron(mtr_ephemeron *entry)
     return NULL;
 }
 
-static void drop_cell(metro_finalizer *finalizer)
-{
-    if (finalizer->cell)
-        mtr_root_retire(finalizer->cell);
-    finalizer->cell = NULL;
-}
-
 static metro_handle *notice_finalizer(metro_finalizer *finalizer)
 {
     if (finalizer->is_queued)
         return MTR_RULE(QUEUE_KEEPS_OBJECTS) ? &finalizer->object.target : NULL;
-    if (atomic_load(&finalizer->is_claimed)) {
+    if (atomic_load(&finalizer->is_claimed))
         atomic_store(&finalizer->object.target.metro_word_, 0);
-        drop_cell(finalizer);
-    } else {
+    else
         list_if_white(&finalizer->object);
-    }
     return NULL;
 }
 
@@ -147,6 +142,7 @@ static void clear(mtr_reference *reference)
     if (mtr_is_black(target))
         return;
     const metro_type *const type = mtr_shape_of(mtr_block_at((uintptr_t)reference)).type;
+    references.dead_count += type != &mtr_weak_type;
     if (type == &mtr_finalizer_type) {
         push(&references.doomed, reference);
         references.unrevived = reference;
@@ -176,12 +172,14 @@ metro_handle *mtr_references_next_doomed(void)
 
 bool mtr_references_enqueue(int64_t budget)
 {
-    for (; references.doomed && budget > 0; budget -= REFERENCE_COST) {
-        metro_finalizer *const finalizer = (metro_finalizer *)pop(&references.doomed);
-        drop_cell(finalizer);
-        mtr_finalizer_enqueue(finalizer);
-    }
+    for (; references.doomed && budget > 0; budget -= REFERENCE_COST)
+        mtr_finalizer_enqueue((metro_finalizer *)pop(&references.doomed));
     if (!references.doomed)
         mtr_finalizers_signal();
     return !references.doomed;
+}
+
+uint64_t mtr_references_dead_bytes(void)
+{
+    return references.dead_count * DEAD_REFERENCE_BYTES;
 }

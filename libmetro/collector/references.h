@@ -25,4 +25,7 @@ metro_handle *mtr_references_next_doomed(void);
 /* Queues the doomed finalizers. True when it is done. */
 bool mtr_references_enqueue(int64_t budget);
 
+/* About how much was marked only as dead entries and doomed finalizers. */
+uint64_t mtr_references_dead_bytes(void);
+
 #endif

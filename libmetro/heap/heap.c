@@ -118,5 +118,7 @@ void mtr_heap_destroy(void)
 {
     mtr_memory_unmap(mtr_heap.page_map, mtr_heap.table_bytes + span_table_bytes(mtr_heap.size) +
                                             mtr_heap.size + MTR_PAGE_SIZE);
-    memset(&mtr_heap, 0, sizeof mtr_heap);
+    /* Not is_running, which is false, and which any thread may be reading. */
+    memset((char *)&mtr_heap + offsetof(mtr_heap_state, base), 0,
+           sizeof mtr_heap - offsetof(mtr_heap_state, base));
 }

@@ -58,6 +58,8 @@ typedef struct mtr_span {
 } mtr_span;
 
 typedef struct mtr_heap_state {
+    _Atomic bool is_running; /* set once all else is ready */
+
     /* Constant while the heap runs, and zero when it does not. */
     char *base;
     size_t size; /* bytes of address space */
@@ -106,6 +108,13 @@ uint64_t mtr_heap_untouched_table_bytes(void);
 static inline bool mtr_in_heap(uintptr_t address)
 {
     return address - (uintptr_t)mtr_heap.base < mtr_heap.size;
+}
+
+/* The same, for a value from a thread that may not know yet that the heap is starting. */
+static inline bool mtr_is_object(const void *value)
+{
+    return atomic_load_explicit(&mtr_heap.is_running, memory_order_acquire) &&
+           mtr_in_heap((uintptr_t)value);
 }
 
 static inline char *mtr_page_start(uint32_t page)

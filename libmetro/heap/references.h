@@ -27,8 +27,8 @@ typedef struct mtr_ephemeron {
 
 struct metro_finalizer {
     mtr_reference object;
-    metro_handle next;  /* in the queue */
-    metro_handle *cell; /* the root that keeps it until it is queued or cancelled */
+    metro_handle next;            /* in the queue */
+    _Atomic(metro_handle *) cell; /* the root that keeps it until it is queued or cancelled */
     metro_finalize *run;
     void *data;
     _Atomic bool is_claimed; /* to be run, or cancelled */

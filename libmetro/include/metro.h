@@ -216,8 +216,9 @@ METRO_API_ size_t metro_object_size(const void *p);
 #define metro_flex_length(p, member) \
     metro_object_length((p), offsetof(__typeof__(*(p)), member), sizeof(*(p)->member))
 
-/* 30 well-mixed bits that stay the same for an object as it moves. Any other value hashes as
- * itself. Hashing objects of more than METRO_MAX_HASHED_TYPES types aborts with a message. */
+/* 30 well-mixed bits that stay the same for an object as it moves. Any other value has one
+ * hash in one process. Hashing objects of more than METRO_MAX_HASHED_TYPES types aborts with a
+ * message. */
 METRO_API_ uint32_t metro_hash(const void *p);
 
 /* ---- Roots ----------------------------------------------------------------------------------
@@ -251,15 +252,20 @@ METRO_API_ int metro_root_remove(void *handle);
 
 /* ---- Weak handles and maps ------------------------------------------------------------------
  * When an object can be reached only weakly, its weak handles become null and its entries go, all
- * at one moment, and before its finalizers are queued. */
+ * at one moment, and before its finalizers are queued. A weak handle that only objects awaiting
+ * finalization can reach may still lead to another of those. */
 
 /* A handle that does not keep its T alive. Name it in METRO_TYPE, or make it a root, like any
  * other. */
 #define METRO_WEAK(T) METRO_WEAK_(T)
 
-/* metro_get, for a weak handle. */
+/* metro_get, for a weak handle. A read during a cycle keeps the object through that cycle. */
 #define metro_weak_get(w) \
     ((METRO_POINTER_TYPE_((w).metro_weak_type_))metro_weak_handle_get(&(w).metro_handle_))
+
+/* Whether it is null, without keeping the object. */
+#define metro_weak_is_null(w) \
+    ((void)sizeof((w).metro_weak_type_), metro_weak_handle_is_null(&(w).metro_handle_))
 
 /* metro_set, for a weak handle. It allocates, so it returns 0, or -1 with ENOMEM. */
 #define metro_weak_set(w, p) \

@@ -32,16 +32,17 @@ void metro_handle_copy(metro_handle *to, const metro_handle *from, size_t count)
     mtr_copy_handles(MTR_CALL("metro_copy_handles"), to, from, count);
 }
 
-/* METRO_TYPE takes its fields in any order. */
-static const metro_field *first_field_from(const metro_type *type, size_t offset)
+/* The first that ends past `offset`. METRO_TYPE takes fields in any order, and a union's overlap.
+ */
+static const metro_field *next_field(const metro_type *type, size_t size, size_t offset)
 {
-    const metro_field *first = NULL;
+    const metro_field *next = NULL;
     for (size_t i = 0; i < type->field_count; i++) {
         const metro_field *const field = &type->fields[i];
-        if (field->count && field->offset >= offset && (!first || field->offset < first->offset))
-            first = field;
+        if (mtr_field_end(field, size) > offset && (!next || field->offset < next->offset))
+            next = field;
     }
-    return first;
+    return next;
 }
 
 /* A flexible field of handles ends with `size`, or is left out. */
@@ -49,14 +50,15 @@ static void copy(mtr_call call, const metro_type *type, size_t size, bool with_f
                  const char *from)
 {
     size_t done = 0;
-    for (const metro_field *field; done < size && (field = first_field_from(type, done));) {
-        memcpy(to + done, from + done, field->offset - done);
+    for (const metro_field *field; (field = next_field(type, size, done));) {
+        const size_t start = mtr_max(field->offset, done);
+        memcpy(to + done, from + done, start - done);
         if (field->count == METRO_FLEXIBLE && !with_flexible)
             return;
         done = mtr_field_end(field, size);
-        mtr_copy_handles(call, (metro_handle *)(void *)(to + field->offset),
-                         (const metro_handle *)(const void *)(from + field->offset),
-                         (done - field->offset) / sizeof(metro_handle));
+        mtr_copy_handles(call, (metro_handle *)(void *)(to + start),
+                         (const metro_handle *)(const void *)(from + start),
+                         (done - start) / sizeof(metro_handle));
     }
     if (done < size)
         memcpy(to + done, from + done, size - done);

@@ -40,6 +40,9 @@ void mtr_finalizers_signal(void)
 
 void mtr_finalizer_enqueue(metro_finalizer *finalizer)
 {
+    metro_handle *const cell = atomic_exchange(&finalizer->cell, NULL);
+    if (cell)
+        mtr_root_retire(cell);
     finalizer->is_queued = true;
     /* Marking is over, so all of these are black, and none is an old copy. */
     _Atomic uintptr_t *const head = &mtr_heap.finalizer_queue.metro_word_;
@@ -52,7 +55,7 @@ void mtr_finalizer_enqueue(metro_finalizer *finalizer)
 metro_finalizer *metro_finalizer_add(const void *object, metro_finalize *run, void *data)
 {
     MTR_CHECK_NEW("metro_finalizer_add", &mtr_finalizer_type, object);
-    if (!mtr_in_heap((uintptr_t)object) || !run) {
+    if (!mtr_is_object(object) || !run) {
         mtr_fail(EINVAL, "metro_finalizer_add: %p is not in the heap, or the function is NULL",
                  object);
         return NULL;
@@ -63,13 +66,14 @@ metro_finalizer *metro_finalizer_add(const void *object, metro_finalize *run, vo
         return NULL;
     finalizer->run = run;
     finalizer->data = data;
-    finalizer->cell = mtr_root_create(NULL);
-    if (!finalizer->cell) {
+    metro_handle *const cell = mtr_root_create(NULL);
+    if (!cell) {
         atomic_store(&finalizer->is_claimed, true);
         return NULL;
     }
     mtr_thread *const self = mtr_enter();
-    mtr_barrier_set(self, finalizer->cell, finalizer);
+    mtr_barrier_set(self, cell, finalizer);
+    atomic_store(&finalizer->cell, cell);
     mtr_leave(self);
     metro_return(finalizer);
 }
@@ -77,7 +81,16 @@ metro_finalizer *metro_finalizer_add(const void *object, metro_finalize *run, vo
 bool metro_finalizer_cancel(metro_finalizer *finalizer)
 {
     MTR_CHECK_HELD("metro_finalizer_cancel", finalizer);
-    return finalizer && !atomic_exchange(&finalizer->is_claimed, true);
+    if (!finalizer || atomic_exchange(&finalizer->is_claimed, true))
+        return false;
+    mtr_thread *const self = mtr_enter();
+    metro_handle *const cell = atomic_exchange(&finalizer->cell, NULL);
+    if (cell) {
+        mtr_barrier_set(self, cell, NULL);
+        mtr_root_retire(cell);
+    }
+    mtr_leave(self);
+    return true;
 }
 
 /* Holds the first finalizer and its object, and takes it out. NULL if there is none. */

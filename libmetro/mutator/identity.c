@@ -1,5 +1,6 @@
 /* What a value is: an integer, something outside the heap, or an object with a type, a size and a
  * hash. The object is held, so its span and its header's meaning are stable with no section. */
+#include "base/clock.h"
 #include "base/message.h"
 #include "heap/object.h"
 #include "mutator/check/check.h"
@@ -26,7 +27,7 @@ int64_t(metro_to_int)(const void *p)
 
 static mtr_shape shape_at(const void *p)
 {
-    return mtr_in_heap((uintptr_t)p) ? mtr_shape_of(mtr_block_at((uintptr_t)p)) : (mtr_shape){0};
+    return mtr_is_object(p) ? mtr_shape_of(mtr_block_at((uintptr_t)p)) : (mtr_shape){0};
 }
 
 const metro_type *metro_object_type(const void *p)
@@ -50,7 +51,7 @@ size_t metro_object_length(const void *object, size_t offset, size_t element_siz
 void *metro_object_cast(const metro_type *type, const void *object)
 {
     MTR_CHECK_HELD("metro_cast", object);
-    if (!type || !mtr_in_heap((uintptr_t)object))
+    if (!type || !mtr_is_object(object))
         return NULL;
     const mtr_block block = mtr_block_at((uintptr_t)object);
     char *const start = mtr_span_block(block.span, block.index);
@@ -74,11 +75,23 @@ static uint32_t mix(uint64_t word)
     return (uint32_t)(word >> (64 - MTR_HASH_BITS));
 }
 
+/* So that nobody can choose integers that collide. */
+static uint64_t seed(void)
+{
+    static _Atomic uint64_t chosen;
+    uint64_t value = mtr_read(&chosen);
+    if (value)
+        return value;
+    const uint64_t candidate =
+        (mtr_now_ns() * UINT64_C(0x9e3779b97f4a7c15) ^ (uintptr_t)&chosen) | 1;
+    return atomic_compare_exchange_strong(&chosen, &value, candidate) ? candidate : value;
+}
+
 uint32_t metro_hash(const void *p)
 {
     MTR_CHECK_HELD("metro_hash", p);
-    if (!mtr_in_heap((uintptr_t)p))
-        return mix((uintptr_t)p);
+    if (!mtr_is_object(p))
+        return mix((uintptr_t)p ^ seed());
     const mtr_block block = mtr_block_at((uintptr_t)p);
     if (block.span->large_type)
         return mix((uintptr_t)p);

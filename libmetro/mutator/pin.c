@@ -83,7 +83,7 @@ static int try_pin(mtr_block block, const void *object, const mtr_pin_count *spa
 int metro_pin(const void *object)
 {
     MTR_CHECK_MAY_ALLOCATE("metro_pin", object);
-    if (!mtr_in_heap((uintptr_t)object))
+    if (!mtr_is_object(object))
         return 0;
     const mtr_block block = mtr_block_at((uintptr_t)object);
     int error = try_pin(block, object, NULL);
@@ -112,7 +112,7 @@ static bool take_one(mtr_pin_count *count)
 
 int metro_unpin(const void *object)
 {
-    if (!mtr_in_heap((uintptr_t)object))
+    if (!mtr_is_object(object))
         return 0;
     /* The section keeps the span from dying between the count and the sum. */
     mtr_thread *const self = mtr_enter();

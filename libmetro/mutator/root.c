@@ -140,9 +140,8 @@ static uintptr_t withdraw(metro_handle *handle)
 /* The object is still held, as it was for the adding, so it has not moved. */
 static int undo_add(metro_handle *handle)
 {
-    if (!mtr_root_registered_cell(handle))
-        return -1;
-    atomic_store_explicit(&handle->metro_word_, withdraw(handle), memory_order_release);
+    if (mtr_root_registered_cell(handle))
+        atomic_store_explicit(&handle->metro_word_, withdraw(handle), memory_order_release);
     return 0;
 }
 

@@ -72,7 +72,7 @@ static void *get_weakly(const metro_handle *handle)
 {
     mtr_thread *const self = mtr_enter();
     uintptr_t word = mtr_barrier_peek(self, handle);
-    if (mtr_in_heap(word))
+    if (mtr_is_object((const void *)word))
         word = mtr_weak_peek(self, (const mtr_reference *)word);
     void *const object = mtr_barrier_take(self, word);
     mtr_leave(self);
@@ -89,17 +89,34 @@ void *metro_weak_handle_get(const metro_handle *handle)
     return object;
 }
 
+bool metro_weak_handle_is_null(const metro_handle *handle)
+{
+    mtr_thread *const self = mtr_enter();
+    uintptr_t word = mtr_barrier_peek(self, handle);
+    if (mtr_is_object((const void *)word)) {
+        const mtr_reference *const reference = (const mtr_reference *)word;
+        /* Once it is closed, a read revives nothing, and knows of a death before the clearing. */
+        word = atomic_load(&weak_reads) & CLOSED ? mtr_weak_peek(self, reference)
+                                                 : metro_load_(&reference->target);
+    }
+    mtr_leave(self);
+    return !word;
+}
+
 int metro_weak_handle_set(metro_handle *handle, const void *object)
 {
     if (mtr_debugging(MTR_DEBUG_CHECK)) {
         mtr_check_handle(MTR_CALL("metro_weak_set"), handle, object);
         mtr_check_may_allocate(MTR_CALL("metro_weak_set"), NULL, 0);
     }
-    METRO_SCOPE;
+    const metro_scope scope = metro_scope_open();
     /* What is not in the heap cannot die, so the handle has it directly. */
-    const bool needs_reference = mtr_in_heap((uintptr_t)object);
-    if (needs_reference && !(object = mtr_reference_create(&mtr_weak_type, object)))
-        return -1;
-    metro_inline_set_(handle, object);
-    return 0;
+    const void *const word =
+        mtr_is_object(object) ? mtr_reference_create(&mtr_weak_type, object) : object;
+    if (word || !object)
+        metro_inline_set_(handle, word);
+    /* A handle that is yet to be made a root keeps nothing, so the caller's scope must. */
+    const bool is_loose = !mtr_is_object(handle) && !metro_is_indirect_(metro_load_(handle));
+    metro_scope_return(scope, is_loose && word != object ? word : NULL);
+    return word || !object ? 0 : -1;
 }

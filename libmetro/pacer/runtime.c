@@ -30,7 +30,6 @@ mtr_clock mtr_pacer_clock = {mtr_now_ns, mtr_thread_cpu_ns, mtr_event_wait};
 
 /* Only threads that start or stop the heap take this lock, never the collector. */
 static pthread_mutex_t lifecycle_lock = PTHREAD_MUTEX_INITIALIZER;
-static _Atomic bool running;
 static bool has_fork_handlers;
 
 /* A child of fork gets its collector thread when it first needs one, so one that calls exec or must
@@ -40,7 +39,7 @@ static _Atomic bool has_collector;
 bool mtr_runtime_is_running(void)
 {
     /* Pairs with the store that ends start(), after which the heap's layout is constant. */
-    return atomic_load_explicit(&running, memory_order_acquire);
+    return atomic_load_explicit(&mtr_heap.is_running, memory_order_acquire);
 }
 
 void mtr_runtime_check_utilization(double utilization)
@@ -105,7 +104,7 @@ static int start(const metro_config *config)
         return -1;
     }
     mtr_runtime_check_utilization(mtr_pacer.config.utilization);
-    atomic_store(&running, true);
+    atomic_store(&mtr_heap.is_running, true);
     atomic_store(&has_collector, true);
     return 0;
 }
@@ -149,7 +148,7 @@ void metro_shutdown(void)
         if (atomic_exchange(&has_collector, false))
             mtr_driver_stop();
         mtr_tracing_stop();
-        atomic_store(&running, false);
+        atomic_store(&mtr_heap.is_running, false);
         mtr_fibers_reset();
         mtr_threads_reset();
         mtr_finalizers_reset();

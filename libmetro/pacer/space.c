@@ -33,6 +33,7 @@ static struct {
     uint64_t allocated_at_end;
     double free_at_end;
     uint64_t voided_bytes;
+    uint64_t dying_bytes; /* which must not earn the heap more room, or it would grow for ever */
     uint64_t allocated_in_class[MTR_CLASS_COUNT]; /* at the last cycle's end */
     uint64_t work_ns[MTR_ACTIVITIES];
     double share;
@@ -60,7 +61,8 @@ static uint64_t used_bytes(void)
 static double growth_bytes(void)
 {
     /* Each cycle voids the spans that threads have begun. That alone must not cause the next. */
-    return mtr_larger(space.model.live_bytes, LEAST_GROWTH) + 2 * (double)space.voided_bytes;
+    return mtr_larger(space.model.live_bytes - (double)space.dying_bytes, LEAST_GROWTH) +
+           2 * (double)space.voided_bytes;
 }
 
 uint64_t mtr_space_reserve(void)
@@ -292,6 +294,7 @@ void mtr_space_end_cycle(const mtr_cycle_report *report, uint64_t now_ns, bool r
     mtr_model_learn_cycle(&space.model, &sample);
     space.allocated_at_end = mtr_read(&mtr_heap.allocated_bytes);
     space.free_at_end = free_bytes();
+    space.dying_bytes = report->dying_bytes;
     space.voided_bytes = report->swept.voided_bytes;
     atomic_store(&mtr_pacer.locality, space.model.locality);
     atomic_store(&mtr_pacer.ns_per_byte, 0);

@@ -112,6 +112,24 @@ static void copies_to_and_from_roots(void)
     check_list(&second->next, 2);
 }
 
+typedef union {
+    node_handle one;
+    node_handle many[3];
+} either;
+METRO_TYPE(either, one, many);
+
+static void fields_overlap(void)
+{
+    static either rooted;
+    CHECK(metro_root_add_struct(either, &rooted) == 0 && stats().roots == 3);
+    build_list(&rooted.many[2], 2);
+    METRO_SCOPE;
+    either *const copy = metro_new(either);
+    metro_copy(either, copy, &rooted);
+    CHECK(metro_root_remove_struct(either, &rooted) == 0);
+    check_list(&copy->many[2], 2);
+}
+
 static void ranges_overlap_as_in_memmove(void)
 {
     enum {
@@ -215,6 +233,7 @@ int main(int argc, char **argv)
     tap_case("threads share a lock-free stack", lock_free_stack);
     tap_case_says("objects are copied and cloned", copies_and_clones, "is not the start of");
     tap_case("a struct is copied to and from roots", copies_to_and_from_roots);
+    tap_case("a union's fields overlap", fields_overlap);
     tap_case("ranges overlap as in memmove", ranges_overlap_as_in_memmove);
     tap_case_aborts("a copy goes past the end", copy_past_the_end, "out of range");
     tap_case("locals stay in constant space", locals_stay_in_constant_space);

@@ -102,6 +102,11 @@ static void cancelled(void)
     CHECK(total == 4 && !metro_finalizer_cancel(after) && !metro_finalizer_cancel(NULL));
     metro_collect();
     CHECK_CMP(live_objects(), ==, 3);
+    for (int i = 0; i < 10; i++) {
+        METRO_SCOPE;
+        CHECK(metro_finalizer_cancel(metro_finalizer_add(after, add_value, NULL)));
+    }
+    CHECK_CMP(live_objects(), ==, 3);
     CHECK_FAILS(metro_finalizer_add(&root, add_value, NULL), NULL, EINVAL);
 }
 

@@ -1,6 +1,7 @@
 /* Weak handles and weak maps. */
 #include "api/common.h"
 
+#include <sched.h>
 #include <stdlib.h>
 
 typedef struct {
@@ -53,6 +54,23 @@ static void values_outside_the_heap_stay(void)
     CHECK_CMP(((node *)metro_weak_map_get(map, metro_from_int(0)))->value, ==, 1);
     CHECK(metro_weak_map_get(map, &root) == metro_from_int(2));
     CHECK(metro_weak_set(weak[0], NULL) == 0 && !metro_weak_get(weak[0]));
+}
+
+static void set_before_it_is_a_root(void)
+{
+    static METRO_WEAK(node) weak;
+    START(.stress = true);
+    {
+        METRO_SCOPE;
+        const node *const object = new_node(1);
+        CHECK(metro_weak_set(weak, object) == 0);
+        churn();
+        CHECK(metro_root_add(&weak) == 0 && metro_weak_get(weak) == object &&
+              !metro_weak_is_null(weak));
+    }
+    /* With metro_weak_get, this might never end. */
+    while (!metro_weak_is_null(weak))
+        sched_yield();
 }
 
 static size_t entries_in(const metro_weak_map *map)
@@ -122,7 +140,7 @@ static void matches_a_plain_table(void)
     free(expected);
 }
 
-/* Integers hash as themselves, so a search finds two with one hash. */
+/* An integer keeps its hash, so a search finds two with one hash. */
 static void keys_with_one_hash(void)
 {
     enum {
@@ -175,13 +193,14 @@ static void changes_while_it_is_walked(void)
 
 static void dead_entries_do_not_pile_up(void)
 {
-    START(.heap_limit = 8 * MIB);
+    START(.schedule = METRO_SCHEDULE_WORK);
     METRO_SCOPE;
     metro_weak_map *const map = metro_weak_map_new();
-    for (size_t i = 0; i < SCALED(300000, 100000); i++) {
+    for (size_t i = 0; i < SCALED(600000, 100000); i++) {
         METRO_SCOPE;
-        CHECK(metro_weak_map_set(map, new_node(1), new_node(2)) == 0);
+        CHECK(metro_weak_map_set(map, new_node(1), map) == 0);
     }
+    CHECK_CMP(stats().used_bytes, <, 40 * MIB);
 }
 
 static void no_memory_changes_nothing(void)
@@ -207,6 +226,7 @@ int main(int argc, char **argv)
     tap_begin(argc, argv);
     tap_case("a weak handle follows its object, and then is null", follows_then_clears);
     tap_case("integers and constants never die", values_outside_the_heap_stay);
+    tap_case("a weak handle is set before it is a root", set_before_it_is_a_root);
     tap_case("a value does not keep its key alive", value_does_not_keep_its_key);
     tap_case("a map matches a plain table", matches_a_plain_table);
     tap_case("two keys have one hash", keys_with_one_hash);

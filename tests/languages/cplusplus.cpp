@@ -83,7 +83,7 @@ void handles()
     metro_set(b->next, nullptr);
     CHECK(metro_keep(object, b) == object);
     survivors();
-    CHECK(!metro_weak_get(object->watched));
+    CHECK(!metro_weak_get(object->watched) && metro_weak_is_null(object->watched));
 }
 
 template <class T> T *make()

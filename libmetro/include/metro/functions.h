@@ -114,8 +114,10 @@ METRO_API_ int metro_root_remove_range(void *handles, size_t count);
 METRO_API_ int metro_root_add_typed(void *start, const metro_type *type);
 METRO_API_ int metro_root_remove_typed(void *start, const metro_type *type);
 
-/* metro_weak_get and metro_weak_set. A weak handle is used with no other get or set. */
+/* metro_weak_get, metro_weak_is_null and metro_weak_set. A weak handle takes no other get or set.
+ */
 METRO_API_ void *metro_weak_handle_get(const metro_handle *handle);
+METRO_API_ bool metro_weak_handle_is_null(const metro_handle *handle);
 METRO_API_ int metro_weak_handle_set(metro_handle *handle, const void *object);
 
 /* METRO_BORROW, and its closing brace. */
