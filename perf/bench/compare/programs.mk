@@ -39,3 +39,12 @@ $(OUT)/$1/server $(OUT)/$1/threads: $(bench)/table.c
 endef
 boehm_needs := $(OUT)/boehm.o
 $(foreach manager,metro boehm malloc,$(eval $(call programs_for,$(manager))))
+
+scheme := $(wildcard $(top)/examples/scheme-src/*.[ch]) examples/scheme-library.c
+$(OUT)/metro/scheme: $(scheme) $(installed)
+	mkdir -p $(@D)
+	$(compile) $(metro_flags) $(filter %.c,$^) -o $@ $(metro_libs) -lm
+$(OUT)/boehm/scheme: $(scheme) $(wildcard $(bench)/compare/stand-in/scheme/*) $(headers) \
+    $(OUT)/measure.o $(boehm_needs)
+	mkdir -p $(@D)
+	$(compile) -I$(bench)/compare/stand-in/scheme $(stand_in) $(filter %.c %.o,$^) -o $@ -lgc -lm

@@ -43,11 +43,13 @@ read_case() {
 #   pauses   also reports its longest operation, beside the machine's noise
 #   latency  is for its percentiles, beside the noise; Metro's heap is prefaulted
 #   space    lets Boehm's heap grow, as malloc's does
+#   scheme   is a program for the interpreter, which has no frees to give malloc
 #   cost     runs on Metro alone, and prints its own ratios
 #   scale    runs at one size and at ten times that
 managers_of_case() {
     case $kind in
     cost | scale) echo metro ;;
+    scheme) xargs -n 1 <<<"${MANAGERS:-metro boehm incremental}" | grep -E 'metro|boehm|incr' ;;
     pauses | latency) echo "${MANAGERS:-metro boehm incremental jemalloc mimalloc glibc} noise" ;;
     *) echo "${MANAGERS:-metro boehm incremental jemalloc mimalloc glibc}" ;;
     esac
@@ -111,22 +113,32 @@ field() {
 
 measure_scale() {
     local small large
-    small=$("perf/bench/${command[0]}" "${command[1]}")
-    large=$("perf/bench/${command[0]}" $((10 * command[1])))
+    small=$("perf/bench/${command[0]}" "${command[1]}") || return
+    large=$("perf/bench/${command[0]}" $((10 * command[1]))) || return
     awk "BEGIN { print \"cycle=\" $(field total "$large") / $(field total "$small"),
                        \"step=\" $(field longest "$large") / $(field longest "$small") }"
 }
 
+measure_scheme() {
+    /usr/bin/time -o "$out/used" -f '%e %U %S %M' "$@" \
+        "$here/../../../examples/scheme-src/benchmarks/${command[1]}.scm" "${command[@]:2}" \
+        >"$out/printed" || return
+    awk -v check="$(cksum <"$out/printed" | tr ' ' /)" \
+        '{ print "seconds=" $1, "cpu=" $2 + $3, "resident=" $4 / 1024, "check=" check }' "$out/used"
+}
+
 # measure MANAGER CORES CPUS: prints the program's name=value pairs.
 measure() {
-    local settings arguments=("${command[@]:1}")
+    local settings start
     set_up "$1" "$2"
+    start=(taskset -c "$3" env "${settings[@]}" "$(program_for "$1")")
     case $1/$kind in
-    */scale) measure_scale && return ;;
-    noise/latency) arguments[0]=0 ;;
-    noise/pauses) arguments=(0 "${NOISE_SECONDS:-1}") ;;
+    */scale) measure_scale ;;
+    */scheme) measure_scheme "${start[@]}" ;;
+    noise/latency) "${start[@]}" 0 "${command[@]:2}" ;;
+    noise/pauses) "${start[@]}" 0 "${NOISE_SECONDS:-1}" ;;
+    *) "${start[@]}" "${command[@]:1}" ;;
     esac
-    taskset -c "$3" env "${settings[@]}" "$(program_for "$1")" "${arguments[@]}"
 }
 
 # A peer that did not load, or a run with another answer, would make every ratio meaningless.

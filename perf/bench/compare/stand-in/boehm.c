@@ -2,7 +2,7 @@
 #define GC_THREADS
 #include <gc.h>
 
-__attribute__((constructor)) static void start_boehm(void)
+__attribute__((constructor(102))) static void start_boehm(void)
 {
     /* Otherwise it pads each object, and fits half as many of the smallest. */
     GC_set_all_interior_pointers(0);

@@ -51,7 +51,8 @@ static inline void *stand_in_zeroed(size_t size, bool has_handles)
 #define STAND_IN_FIRST(first, ...) first
 
 #define METRO_HANDLE(T) __typeof__(__typeof__(T) *)
-#define METRO_TYPE(T, ...)                                  \
+#define METRO_TYPE STAND_IN_TYPE
+#define STAND_IN_TYPE(T, ...)                               \
     enum {                                                  \
         stand_in_has_handles_##T = sizeof #__VA_ARGS__ > 1, \
     }
