@@ -26,7 +26,7 @@ includes_only() {
 
 includes_point_one_way() {
     local folder below=()
-    for folder in base trace heap mutator collector pacer; do
+    for folder in base trace heap mutator collector pacer inspect; do
         [ ! -d "$srcdir/libmetro/$folder" ] || includes_only "$folder" "${below[@]}"
         below+=("$folder")
     done

@@ -23,8 +23,9 @@ extern _Atomic uint32_t mtr_debug_flags;
 
 static inline bool mtr_debugging(uint32_t flags)
 {
+    /* Pairs with mtr_debug_start, which comes after the heap is laid out. */
     return __builtin_expect(
-        (atomic_load_explicit(&mtr_debug_flags, memory_order_relaxed) & flags) != 0, 0);
+        (atomic_load_explicit(&mtr_debug_flags, memory_order_acquire) & flags) != 0, 0);
 }
 
 /* Tells the tools where the heap's pages are. `used_bytes` is how far it ever got. */

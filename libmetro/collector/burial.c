@@ -6,6 +6,9 @@
 
 #define PAGE_COST 256
 
+/* Most of a huge object may never have been touched. */
+#define MOST_POISON ((size_t)16 << 20)
+
 void mtr_burial_audit(mtr_span *span)
 {
     if (span->size_class == MTR_CLASS_ROOT)
@@ -41,7 +44,7 @@ int64_t mtr_burial_sweep(mtr_span *span, bool poison)
             if (type_of_dead(block))
                 mtr_shadow_bury(block, type_of_dead(block));
         if (poison || is_checking)
-            memset(start, MTR_POISON_BYTE, bytes);
+            memset(start, MTR_POISON_BYTE, mtr_min(bytes, MOST_POISON));
         mtr_debug_forbid(start, bytes);
     }
     mtr_debug_order();

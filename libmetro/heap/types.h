@@ -8,6 +8,8 @@
 enum {
     MTR_TYPE_UNIQUE = 1, /* equal only to itself */
     MTR_TYPE_OPAQUE = 2, /* the program may not clone its objects */
+    MTR_TYPE_PART = 4,   /* of an array or a weak map */
+    MTR_TYPE_ARRAY = 8,
 };
 #define MTR_TYPE_INTERNAL (MTR_TYPE_UNIQUE | MTR_TYPE_OPAQUE)
 

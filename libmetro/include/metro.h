@@ -29,6 +29,7 @@
 #endif
 
 #include <metro/functions.h>
+#include <metro/inspect.h>
 #include <metro/stats.h>
 
 #ifdef __GNUC__
@@ -442,6 +443,24 @@ METRO_API_ void metro_stats(struct metro_stats *stats, size_t size);
 /* Stops the collector and frees every object. Every root becomes a null handle that is not a root.
  * Scopes may be open, but no other thread may be in a call. metro_init may follow. */
 METRO_API_ void metro_shutdown(void);
+
+/* ---- Leaks inside the heap ------------------------------------------------------------------
+ * These walk all that is reachable, on the calling thread, outside any borrow. They stop nothing,
+ * so what other threads change meanwhile may be seen or missed. A weak handle leads nowhere, and a
+ * weak map leads to a value only if its key is reached. Each fails with ENOMEM, or with EAGAIN if
+ * other threads add objects faster than it can follow them. */
+
+/* The reachable objects by type. NULL with errno, or one block for the caller to free. */
+METRO_API_ metro_census *metro_census_take(void);
+
+/* A shortest path to the held object that p points into, from the first kind of metro_origin that
+ * has one. Its objects are then held. NULL with errno, or one block for the caller to free. Also
+ * fails with EINVAL if p is not in the heap, and with E2BIG if the scope cannot hold so many. */
+METRO_API_ metro_path *metro_path_find(const void *p);
+
+/* The same, as text for people, written to a descriptor. Both return 0, or -1 with errno. */
+METRO_API_ int metro_census_print(int fd);
+METRO_API_ int metro_path_print(const void *p, int fd);
 
 /* ---- Tracing --------------------------------------------------------------------------------
  * These return at once unless the heap is running with the `trace` option. They never wait, and a

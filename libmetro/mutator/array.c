@@ -27,10 +27,10 @@ _Static_assert(sizeof(array) == sizeof(metro_array), "the public type stands for
 
 static const metro_field top_field = {offsetof(array, top), 1, "elements"};
 static const metro_type array_type = {"array", sizeof(array), _Alignof(array),
-                                      1,       &top_field,    MTR_TYPE_INTERNAL};
+                                      1,       &top_field,    MTR_TYPE_INTERNAL | MTR_TYPE_ARRAY};
 static const metro_field all_fields = {0, METRO_FLEXIBLE, "elements"};
-static const metro_type handles_type = {"array handles",  0, _Alignof(metro_handle), 1, &all_fields,
-                                        MTR_TYPE_INTERNAL};
+static const metro_type handles_type = {
+    "array handles", 0, _Alignof(metro_handle), 1, &all_fields, MTR_TYPE_INTERNAL | MTR_TYPE_PART};
 
 static bool build_chunk(const array *whole, metro_handle *parent, uint64_t length)
 {

@@ -99,6 +99,7 @@ void metro_fiber_destroy(metro_fiber *fiber)
         mtr_die("metro_fiber_destroy: the fiber has been destroyed already");
     fiber->parked_base = NULL;
     atomic_store(&fiber->parked_top, fiber->slots);
+    atomic_store(&fiber->is_a_walk, false);
     /* Whole pages only: a scan may still be reading them, and a zero slot is harmless. */
     const size_t kept = mtr_max(KEPT_BYTES, mtr_system_page_size());
     if (bytes_of(fiber) > kept)

@@ -22,6 +22,7 @@ struct metro_fiber {
 
     struct metro_fiber *next_idle; /* under the lock of fiber.c */
     _Atomic bool is_idle;
+    _Atomic bool is_a_walk; /* the queue of a census or a search, which is not the program's */
 };
 typedef struct metro_fiber mtr_stack;
 

@@ -91,6 +91,8 @@ void *metro_weak_handle_get(const metro_handle *handle)
 
 bool metro_weak_handle_is_null(const metro_handle *handle)
 {
+    if (mtr_debugging(MTR_DEBUG_CHECK))
+        mtr_check_handle(MTR_CALL("metro_weak_is_null"), handle, NULL);
     mtr_thread *const self = mtr_enter();
     uintptr_t word = mtr_barrier_peek(self, handle);
     if (mtr_is_object((const void *)word)) {

@@ -29,8 +29,9 @@ struct metro_weak_map {
 };
 
 static const metro_field slots_field = {0, FAN_OUT, "entries"};
-static const metro_type node_type = {"weak map node", sizeof(node),     _Alignof(node), 1,
-                                     &slots_field,    MTR_TYPE_INTERNAL};
+static const metro_type node_type = {"weak map node", sizeof(node),
+                                     _Alignof(node),  1,
+                                     &slots_field,    MTR_TYPE_INTERNAL | MTR_TYPE_PART};
 static const metro_field top_field = {offsetof(metro_weak_map, top), 1, "entries"};
 static const metro_type map_type = {"weak map", sizeof(metro_weak_map), _Alignof(metro_weak_map), 1,
                                     &top_field, MTR_TYPE_INTERNAL};

@@ -4,7 +4,6 @@
  */
 #include "pacer/fork.h"
 
-#include "base/clock.h"
 #include "base/fence.h"
 #include "base/rules.h"
 #include "collector/sweep.h"
@@ -20,13 +19,10 @@
 
 #include <errno.h>
 
-#define RETRY_NS (20 * MTR_US)
-
 void mtr_fork_prepare(bool is_running)
 {
-    static mtr_event never_raised;
-    while (is_running && MTR_RULE(FORK_BETWEEN_STEPS) && !mtr_turn_take())
-        mtr_pacer_clock.wait(&never_raised, 0, mtr_pacer_clock.now_ns() + RETRY_NS);
+    if (is_running && MTR_RULE(FORK_BETWEEN_STEPS))
+        mtr_turn_await();
     mtr_threads_before_fork();
     mtr_fibers_before_fork();
 }

@@ -47,6 +47,13 @@ bool mtr_turn_take(void)
     return taken;
 }
 
+void mtr_turn_await(void)
+{
+    static mtr_event never_raised;
+    while (!mtr_turn_take())
+        mtr_pacer_clock.wait(&never_raised, 0, mtr_pacer_clock.now_ns() + PATIENCE_NS);
+}
+
 void mtr_turn_give(void)
 {
     if (mtr_debugging(MTR_DEBUG_ORDER))

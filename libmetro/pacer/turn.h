@@ -11,6 +11,9 @@ void mtr_turn_reset(void);
 /* False if another thread kept it. */
 bool mtr_turn_take(void);
 
+/* For what is rare, and is no deadline's work: sleeps until it has the turn. */
+void mtr_turn_await(void);
+
 void mtr_turn_give(void);
 
 #endif

@@ -7,12 +7,14 @@
 #define ROUNDS_OF_SPINNING 200
 #define PAUSE_NS (20 * MTR_US)
 
-/* A mistake by the call that is about to start the heap, kept until the option is known. */
-static _Thread_local struct {
+typedef struct allocation {
     mtr_call call;
     const metro_type *type;
     bool in_borrow;
-} first_mistake;
+} allocation;
+
+/* By the call that is about to start the heap, kept until the option is known. */
+static _Thread_local allocation first_mistake;
 
 bool mtr_check_try_lock(mtr_check_lock *lock, uintptr_t word)
 {
@@ -40,10 +42,9 @@ void mtr_check_pause(uint32_t *rounds)
 
 static void refuse_allocation(mtr_call call, const metro_type *type, bool in_borrow)
 {
-    if (mtr_debugging(MTR_DEBUG_UNDECIDED)) {
-        first_mistake.call = call;
-        first_mistake.type = type;
-        first_mistake.in_borrow = in_borrow;
+    if (!mtr_debugging(MTR_DEBUG_CHECK)) {
+        if (!first_mistake.call.name && mtr_debugging(MTR_DEBUG_UNDECIDED))
+            first_mistake = (allocation){call, type, in_borrow};
         return;
     }
     mtr_accuse(call,

@@ -3,26 +3,13 @@
 #define MTR_CHECK_PARTS_H
 
 #include "mutator/check/check.h"
+#include "mutator/check/names.h"
 
 #define MTR_NOT_HELD_ADVICE                                                                    \
     "Its scope has ended, or metro_keep or metro_aim let go of it. Is there a plain `return` " \
     "where metro_return is needed?"
 
 /* ---- report.c ---- */
-
-typedef struct mtr_phrase {
-    char text[192];
-} mtr_phrase;
-
-/* "an object of type node". The pointer may be stale. */
-mtr_phrase mtr_name_object(const void *object);
-
-/* "field `next` of node", for an address in the heap, or `offset` bytes into a `type`. */
-mtr_phrase mtr_name_field_at(const void *address);
-mtr_phrase mtr_name_field(const metro_type *type, size_t offset);
-
-/* "the variable `list`", or "the handle at 0x...". */
-mtr_phrase mtr_name_variable(const void *address);
 
 /* "build_list". */
 mtr_phrase mtr_name_caller(mtr_call call);
@@ -42,7 +29,6 @@ void mtr_note_peeked(mtr_thread *self, uintptr_t object);
 
 /* For a handle outside the heap. */
 void mtr_check_outside(mtr_call call, const metro_handle *handle, const void *stored);
-mtr_phrase mtr_name_root(const metro_handle *handle);
 
 /* ---- check.c ---- */
 
