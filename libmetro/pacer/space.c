@@ -348,10 +348,20 @@ static double work_left_ns(void)
                       done_ns / (mtr_cycle_stage() == MTR_STAGE_SWEEP ? 64 : 8));
 }
 
+/* With no limit, a late cycle costs only memory. But if marking is mostly of dead entries and
+ * finalizers, it also makes the next cycle longer, without end. */
+static bool lateness_compounds(void)
+{
+    const double dying = (double)space.dying_bytes;
+    return !has_limit() && dying > LEAST_GROWTH / 2 && 2 * dying > space.model.live_bytes;
+}
+
 /* Aiming to finish with a little to spare keeps the last moments of a cycle calm. */
 static double free_bytes_to_spend(void)
 {
     const double free = free_bytes();
+    if (lateness_compounds())
+        return mtr_clamp(mtr_larger(mtr_space_free_for_blocks(), LEAST_GROWTH), 0, free / 2);
     return free - mtr_clamp(room_bytes() / 64, 0, free / 2);
 }
 
