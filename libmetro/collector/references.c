@@ -15,8 +15,8 @@
 
 #define REFERENCE_COST 8
 
-/* With a finalizer's root, or an entry's share of the map's nodes. */
-#define DEAD_REFERENCE_BYTES 112
+/* With a finalizer's root, or the most that an entry's share of the map's nodes comes to. */
+#define DEAD_REFERENCE_BYTES 144
 
 static struct {
     mtr_reference *found;

@@ -16,6 +16,7 @@
 #define LEAST_ADDRESS_SPACE (64 * MTR_MIB)
 
 mtr_heap_state mtr_heap;
+metro_page_table_ metro_pages_;
 
 static size_t span_table_bytes(size_t heap_size)
 {
@@ -25,8 +26,8 @@ static size_t span_table_bytes(size_t heap_size)
 static size_t table_words(uint32_t groups)
 {
     const uint32_t pages = groups * MTR_GROUP_PAGES;
-    return pages / 2 + (groups + 7) / 8 + (MTR_CLASS_COUNT + 3) * mtr_bitset_words(pages) +
-           2 * mtr_pool_words(groups);
+    return pages / 2 + pages / 4 + (groups + 7) / 8 +
+           (MTR_CLASS_COUNT + 3) * mtr_bitset_words(pages) + 2 * mtr_pool_words(groups);
 }
 
 static void lay_out_tables(_Atomic uint64_t *words, uint32_t groups)
@@ -34,6 +35,8 @@ static void lay_out_tables(_Atomic uint64_t *words, uint32_t groups)
     const uint32_t pages = groups * MTR_GROUP_PAGES;
     mtr_heap.page_map = (_Atomic uint32_t *)words;
     words += pages / 2;
+    mtr_heap.block_sizes = (uint16_t *)(uintptr_t)words;
+    words += pages / 4;
     mtr_heap.group_has_spans = (_Atomic uint8_t *)words;
     words += (groups + 7) / 8;
     words = mtr_bitset_init(mtr_heap.available, MTR_CLASS_COUNT, words, pages);
@@ -114,8 +117,17 @@ uint64_t mtr_heap_untouched_table_bytes(void)
                             per_group * atomic_load(&mtr_heap.open_groups) + rounding);
 }
 
+void mtr_heap_publish(bool inline_casts)
+{
+    metro_pages_.heap_base = (uintptr_t)mtr_heap.base;
+    metro_pages_.block_sizes = mtr_heap.block_sizes;
+    atomic_store(&metro_pages_.heap_size, inline_casts ? mtr_heap.size : 0);
+    atomic_store(&mtr_heap.is_running, true);
+}
+
 void mtr_heap_destroy(void)
 {
+    atomic_store(&metro_pages_.heap_size, 0);
     mtr_memory_unmap(mtr_heap.page_map, mtr_heap.table_bytes + span_table_bytes(mtr_heap.size) +
                                             mtr_heap.size + MTR_PAGE_SIZE);
     /* Not is_running, which is false, and which any thread may be reading. */

@@ -9,7 +9,7 @@
 
 #include <metro.h>
 
-#define MTR_PAGE_SHIFT 14
+#define MTR_PAGE_SHIFT METRO_PAGE_SHIFT_
 #define MTR_PAGE_SIZE ((size_t)1 << MTR_PAGE_SHIFT)
 #define MTR_BITMAP_WORDS 16U /* a bit for each block of the smallest size */
 #define MTR_CACHE_LINE 64
@@ -64,7 +64,8 @@ typedef struct mtr_heap_state {
     char *base;
     size_t size; /* bytes of address space */
     _Atomic uint32_t *page_map;
-    mtr_span *spans; /* one for each page, of which a span uses its first */
+    uint16_t *block_sizes; /* as in metro_pages_; written by whoever takes the page */
+    mtr_span *spans;       /* one for each page, of which a span uses its first */
     _Atomic uint8_t *group_has_spans;
     uint64_t limit_bytes;
     uint64_t capacity_bytes; /* the limit, less the tables that are always there */
@@ -99,6 +100,9 @@ extern mtr_heap_state mtr_heap;
 /* `outside_bytes` is what the collector keeps resident elsewhere, which counts against the limit.
  * Returns 0, or -1 with errno and a message. */
 int mtr_heap_create(const metro_config *config, size_t outside_bytes);
+
+/* Lets every thread use it. Without `inline_casts`, each cast takes its slow path. */
+void mtr_heap_publish(bool inline_casts);
 
 void mtr_heap_destroy(void);
 

@@ -45,6 +45,7 @@ static mtr_span *claim_pages(uint32_t size_class, uint32_t page_count, uint64_t 
     span->large_type = NULL;
     span->large_offset = 0;
     span->live_count = 0;
+    memset(&mtr_heap.block_sizes[id], 0, page_count * sizeof *mtr_heap.block_sizes);
     for (uint32_t page = id + 1; page < id + page_count; page++)
         atomic_store_explicit(&mtr_heap.page_map[page], id, memory_order_relaxed);
     return span;
@@ -72,6 +73,8 @@ mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, uint64_t keep_fre
     span->block_size = mtr_class_block_size(size_class);
     span->block_count = (uint16_t)(span->page_count * MTR_PAGE_SIZE / span->block_size);
     span->reciprocal = ((UINT64_C(1) << MTR_RECIPROCAL_SHIFT) - 1) / span->block_size + 1;
+    if (span->page_count == 1)
+        mtr_heap.block_sizes[mtr_span_id(span)] = (uint16_t)span->block_size;
     own(span, epoch, MTR_SPAN_OWNED);
     publish(span);
     if (size_class == MTR_CLASS_ROOT) {

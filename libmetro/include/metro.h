@@ -205,7 +205,7 @@ METRO_API_ int64_t metro_to_int(const void *p);
 #endif
 
 /* p as a `T *` if it points to the start of a T in the heap, or else NULL. */
-#define metro_cast(T, p) ((T *)metro_object_cast(metro_type_of(T), (p)))
+#define metro_cast(T, p) ((T *)metro_inline_cast_(metro_type_of(T), (p)))
 
 /* The type of the object that p points into, or NULL if that is not in the heap. */
 METRO_API_ const metro_type *metro_object_type(const void *p);

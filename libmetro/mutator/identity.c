@@ -55,16 +55,7 @@ void *metro_object_cast(const metro_type *type, const void *object)
         return NULL;
     const mtr_block block = mtr_block_at((uintptr_t)object);
     char *const start = mtr_span_block(block.span, block.index);
-    if (start != object)
-        return NULL;
-    /* An interpreter does this for every operand, so the usual header takes no further call. */
-    const uintptr_t header =
-        block.span->large_type ? 0 : mtr_read(mtr_header_of(start, block.span->block_size));
-    const metro_type *const found = header && header % _Alignof(metro_type) == 0
-                                        ? mtr_header_type(header)
-                                        : mtr_shape_of(block).type;
-    return found == type || (found->size == type->size && metro_type_equal(type, found)) ? start
-                                                                                         : NULL;
+    return start == object && metro_type_equal(type, mtr_shape_of(block).type) ? start : NULL;
 }
 
 /* The finalizer of SplitMix64. */

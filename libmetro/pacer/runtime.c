@@ -104,7 +104,7 @@ static int start(const metro_config *config)
         return -1;
     }
     mtr_runtime_check_utilization(mtr_pacer.config.utilization);
-    atomic_store(&mtr_heap.is_running, true);
+    mtr_heap_publish(!mtr_pacer.config.check);
     atomic_store(&has_collector, true);
     return 0;
 }

@@ -26,7 +26,7 @@ exports_match() {
 
 headers_match() {
     cat "$srcdir"/libmetro/include/metro.h "$srcdir"/libmetro/include/metro/*.h |
-        sed -n 's/^METRO_API_ [^(]*[ *]\(metro_[a-z_]*\)\((\| __attribute__\).*/\1/p' | sort -u |
+        sed -n 's/^METRO_API_ [^(]*[ *]\(metro_[a-z_]*\)\((\|;\| __attribute__\).*/\1/p' | sort -u |
         diff -u "$exports" -
 }
 

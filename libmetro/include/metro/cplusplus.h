@@ -92,7 +92,7 @@ constexpr uint64_t metro_scoped_function_ = 0;
 #undef metro_clone
 #define metro_clone(p) metro_::clone(p)
 #undef metro_cast
-#define metro_cast(T, p) static_cast<T *>(metro_object_cast(metro_type_of(T), (p)))
+#define metro_cast(T, p) static_cast<T *>(metro_inline_cast_(metro_type_of(T), (p)))
 #undef metro_copy
 #define metro_copy(T, to, from) \
     metro_object_copy(metro_type_of(T), metro_::checked<T>(to), metro_::checked<T>(from))

@@ -276,6 +276,42 @@ METRO_INLINE_ void *metro_inline_new_flex_(const metro_type *type, size_t least,
     return metro_bump_(self, run, block_size, metro_sized_header_(type, size, block_size));
 }
 
+#define METRO_PAGE_SHIFT_ 14
+
+/* What it takes to find a small object's header. */
+typedef struct metro_page_table_ {
+    METRO_ATOMIC_(size_t) heap_size; /* set last; 0 while every cast must take its slow path */
+    uintptr_t heap_base;
+    const uint16_t *block_sizes; /* 0 for a page that is not a span by itself */
+} metro_page_table_;
+
+METRO_API_ metro_page_table_ metro_pages_;
+METRO_API_ bool metro_type_equal(const metro_type *a, const metro_type *b);
+
+METRO_INLINE_ void *metro_inline_cast_(const metro_type *type, const void *object)
+{
+    const size_t heap_size = METRO_LOAD_(&metro_pages_.heap_size, acquire);
+    if (METRO_RARELY_(!heap_size))
+        return metro_object_cast(type, object);
+    const size_t offset = (uintptr_t)object - metro_pages_.heap_base;
+    if (offset >= heap_size)
+        return NULL;
+    const uint32_t block_size = metro_pages_.block_sizes[offset >> METRO_PAGE_SHIFT_];
+    if (METRO_RARELY_(!block_size || (uint32_t)(offset % (1U << METRO_PAGE_SHIFT_)) % block_size))
+        return metro_object_cast(type, object);
+    const uintptr_t header =
+        METRO_LOAD_((METRO_ATOMIC_(uintptr_t) *)((uintptr_t)object + block_size) - 1, relaxed);
+    const metro_type *const found =
+        (const metro_type *)(header & (((uintptr_t)1 << METRO_SLACK_SHIFT_) - 1));
+    if (found == type)
+        return metro_unconst_(object);
+    /* A header that is hashed or flagged is not a type's address. */
+    if (METRO_RARELY_(!found || header % sizeof header))
+        return metro_object_cast(type, object);
+    return found->size == type->size && metro_type_equal(type, found) ? metro_unconst_(object)
+                                                                      : NULL;
+}
+
 METRO_INLINE_ void *metro_inline_get_(const metro_handle *handle)
 {
     metro_thread_ *const self = metro_current_();
