@@ -1,43 +1,17 @@
 /* The collector's cycle, in the order of cycle.c.
  *
- *     handshake             mtr_handshake_start and mtr_handshake_step
  *     walk_held             mtr_held_step, with mark_held or spare
  *     trace_heap, scan      mtr_mark_trace, and scan_handles with repoint
- *     mark_heap             the stages BARRIERS to CONFIRM
+ *     mark_heap             the stages BARRIERS to CONFIRM. With no weak reference, closing
+ *                           succeeds and CLEAR does nothing: references.pml has the rest.
  *     sweep                 the stages MARKED and SWEEP
  *     move_batch, settle    FLAG, SPARE_HELD and COPY, in move.c; and stop_moving */
 
 /* The collector's own. */
-byte to_scan, following, at, address, target, position, end;
+byte to_scan, at, address, target, position, end;
 
 /* Dead at every step. */
 hidden byte reachable, each, hop;
-
-/* Waiting has no effect, so it needs no step of its own: the next access has one. */
-inline await(thread)
-{
-    !(shut & 1 << thread) ||
-        (!(inside & 1 << thread) || !RULE(WAIT_FOR_INSIDE)) &&
-        (!(borrowing & 1 << thread) || !RULE(WAIT_FOR_BORROW))
-}
-
-inline shut_gate(thread)
-{
-    step;
-    d_step { shut = shut | 1 << thread; forget_phases() }
-}
-
-inline handshake(flags, wait)
-{
-    step;
-    published = published & BLACK_EPOCH | flags | following;
-    shut_gate(0);
-    shut_gate(1);
-    if
-    :: wait -> await(0); await(1)
-    :: else
-    fi
-}
 
 /* Clears `object`. An old copy has no type, so the marker could not scan it. */
 inline mark(object)

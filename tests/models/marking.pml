@@ -3,7 +3,7 @@
  * mutator.pml and collector.pml say which C functions each part stands for.
  *
  * Bounds: a root, two objects, and one more to allocate, each with one handle; three slots a
- * thread; four heaps to start from; and the operations that heap.pml reads from the environment.
+ * thread; four heaps to start from; and the operations that sections.pml is given.
  *
  * Left out: store buffers (see handshake.pml); attaching and detaching; adding a root, which is an
  * allocation and a set; spans, runs, and the sweep's race with allocation; the set of grey spans,

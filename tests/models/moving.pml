@@ -6,8 +6,7 @@
  * mutator.pml and collector.pml say which C functions each part stands for.
  *
  * Bounds: a root, two objects and their copies, each with one handle and one bit of data; three
- * slots a thread; four heaps to start from; and the operations that heap.pml reads from the
- * environment.
+ * slots a thread; four heaps to start from; and the operations that sections.pml is given.
  *
  * Left out: what marking.pml leaves out; allocation, and removing a root; the choice of spans, and
  * their `moving` flag, so a barrier always reads the header. An object is copied in one step. */

@@ -1,18 +1,13 @@
 /* The program's threads: any operation, on anything that the API lets them use.
  *
- *     enter, leave          mtr_enter with mtr_catch_up, and mtr_leave. Entering is one step here;
- *                           handshake.pml takes it apart.
  *     shade                 shade in barrier.c
  *     read_handle           mtr_barrier_peek
  *     get, set              mtr_barrier_get, mtr_barrier_set
  *     hold_from             hold_from in scope.c: hold, keep and return
- *     allocate              allocate_block
- *     remove_root           metro_root_remove
+ *     allocate              bump in allocate.c
+ *     remove_root           withdraw in root.c
  *
  * An inline path is its slow path in a phase with no barrier for it. */
-
-#define me _pid
-#define ME (1 << me)
 
 #define OWN (held[me] | peeked[me])
 #define USABLE (OWN | held[1 - me])
@@ -25,22 +20,7 @@
 
 inline enter()
 {
-    d_step {
-        lent[me] = (only(first) | only(second)) & ~OWN;
-        inside = inside | ME;
-        if
-        :: shut & ME && (!(borrowing & ME) || !RULE(BORROW_KEEPS_PHASE)) ->
-            shut = shut & ~ME;
-            phase[me] = published
-        :: else
-        fi
-    }
-}
-
-/* It shares the section's last step, since to leave later only holds the collector up. */
-inline leave()
-{
-    inside = inside & ~ME
+    d_step { lent[me] = (only(first) | only(second)) & ~OWN; enter_section() }
 }
 
 /* Clears `word`. */
