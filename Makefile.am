@@ -22,6 +22,7 @@ CLEANFILES =
 EXTRA_DIST = README.md dev docs
 
 include libmetro/local.am
+include man/local.am
 include shim/local.am
 include examples/local.am
 include perf/bench/local.am
