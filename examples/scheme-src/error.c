@@ -47,6 +47,7 @@ bool errors_start(void)
         room = stack.rlim_cur / 2;
     lowest_frame = (uintptr_t)__builtin_frame_address(0) - room;
 
+    METRO_SCOPE;
     return metro_root_add_struct(error_roots, &roots) == 0 &&
            metro_root_add_array(reserve, RESERVE_BLOCKS) == 0 && attempt(make_memory_error);
 }

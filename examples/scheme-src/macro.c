@@ -240,6 +240,9 @@ macro *macro_new(value specification, environment *home)
         rest = cdr(rest);
     if (shape_of(car(rest)).end != LIST_PROPER)
         fail_syntax(car(rest), "not a list of literals");
+    for (value literals = car(rest); literals != NIL; literals = cdr(literals))
+        if (symbol_of(car(literals)) == metro_get(m->ellipsis))
+            metro_set(m->ellipsis, NULL);
     metro_set(m->literals, car(rest));
     metro_set(m->rules, cdr(rest));
     while ((rest = cdr(rest)) != NIL) {

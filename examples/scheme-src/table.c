@@ -7,7 +7,9 @@
 #include <string.h>
 
 #define FIRST_BUCKETS 8
-#define MAX_HASHED_PARTS 32 /* which also ends the hashing of a circular key */
+#define FEW_SYMBOLS 2048
+#define BYTES_PER_SYMBOL 128 /* roughly */
+#define MAX_HASHED_PARTS 32  /* which also ends the hashing of a circular key */
 
 /* Keys are names, and contents are weak boxes of symbols. */
 static METRO_HANDLE(hash_table) symbols;
@@ -206,6 +208,13 @@ static void make_room_for_symbol(hash_table *table)
 {
     if (table->count < capacity_of(table))
         return;
+    /* To the collector, a dead symbol's entry and name are live. Left alone, the heap would grow
+     * for them, and the table for want of collections. So collect once they are much of the heap.
+     */
+    struct metro_stats stats;
+    metro_stats(&stats, sizeof stats);
+    if (table->count * BYTES_PER_SYMBOL > stats.live_bytes / 4 && table->count > FEW_SYMBOLS)
+        metro_collect();
     each_entry(metro_get(table->chains), drop_if_dead, table);
     if (table->count > capacity_of(table) / 2)
         grow(table);

@@ -16,14 +16,18 @@ check() {
     tap_case "$1" in_new_folder "${@:2}"
 }
 
-# wordindex STATUS ARGUMENT...: expects that exit status, and leaves the output in out and err.
-wordindex() {
+# example NAME STATUS ARGUMENT...: expects that exit status, and leaves the output in out and err.
+example() {
     local status=0
-    "${launcher[@]}" "$examples/wordindex" "${@:2}" >out 2>err || status=$?
-    [ "$status" -eq "$1" ] && return
-    echo "wordindex ${*:2}: exit status $status, not $1"
+    "${launcher[@]}" "$examples/$1" "${@:3}" >out 2>err || status=$?
+    [ "$status" -eq "$2" ] && return
+    echo "$1 ${*:3}: exit status $status, not $2"
     cat err
     return 1
+}
+
+wordindex() {
+    example wordindex "$@"
 }
 
 # has FILE PATTERN [COUNT]: exactly COUNT lines match, by default one.
