@@ -41,7 +41,7 @@ void mtr_debug_start(bool check, const void *pages, size_t bytes)
 {
     /* Memcheck answers this with -1, and Valgrind's other tools, such as its profilers, with 0. */
     const bool has_memcheck = VALGRIND_MAKE_MEM_DEFINED(&memcheck_block, 1) != 0;
-    memcheck_block = VALGRIND_CREATE_BLOCK(pages, bytes, "Metro heap, in a freed or moved object,");
+    memcheck_block = VALGRIND_CREATE_BLOCK(pages, bytes, "Metro heap");
     if (lsan_add_roots)
         lsan_add_roots(pages, bytes);
     atomic_store(&mtr_debug_flags,

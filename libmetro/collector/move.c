@@ -192,7 +192,7 @@ static size_t copy_slice(void)
     const mtr_block destination = mtr_compaction_destination(span->size_class);
     const size_t left = span->block_size - sizeof header - mover.copied_bytes;
     const size_t bytes = mtr_min(left, SLICE_BYTES);
-    mtr_blocks_reuse(mtr_span_block(destination.span, destination.index), span->block_size);
+    mtr_blocks_reuse(mtr_span_block(destination.span, destination.index), span->block_size, false);
     copy_words(mtr_span_block(destination.span, destination.index) + mover.copied_bytes,
                mtr_span_block(span, mover.at.index) + mover.copied_bytes, bytes);
     mover.copied_bytes += bytes;

@@ -1,5 +1,6 @@
 #include "heap/heap.h"
 
+#include "base/debug.h"
 #include "base/machine.h"
 #include "base/memory.h"
 #include "base/message.h"
@@ -14,6 +15,9 @@
 /* Large objects do not move, so they get spare addresses to find a contiguous range in. */
 #define ADDRESSES_PER_BYTE 4
 #define LEAST_ADDRESS_SPACE (64 * MTR_MIB)
+
+/* Valgrind gives a program far fewer addresses than the kernel would. */
+#define VALGRIND_ADDRESS_SPACE ((uint64_t)32 << 30)
 
 mtr_heap_state mtr_heap;
 metro_page_table_ metro_pages_;
@@ -70,11 +74,13 @@ static bool reserve(size_t usable_bytes)
     return true;
 }
 
-/* Under a cap on address space, half of it is left to the program. */
-static bool reserve_for(uint64_t limit, uint64_t least)
+/* Under a cap on address space, half of it is left to the program. `check` needs as much again. */
+static bool reserve_for(uint64_t limit, uint64_t least, bool check)
 {
+    const uint64_t cap = mtr_min(mtr_address_space_cap(),
+                                 mtr_is_under_valgrind() ? VALGRIND_ADDRESS_SPACE : UINT64_MAX);
     const uint64_t ample = mtr_max(limit * ADDRESSES_PER_BYTE, LEAST_ADDRESS_SPACE);
-    uint64_t size = mtr_max(mtr_min(ample, mtr_address_space_cap() / 2), least);
+    uint64_t size = mtr_max(mtr_min(ample, cap / (check ? 4 : 2)), least);
     for (; !reserve(size); size = mtr_max(size / 2, least))
         if (size == least)
             return false;
@@ -90,7 +96,7 @@ int mtr_heap_create(const metro_config *config, size_t outside_bytes)
     if (config->heap_limit && mtr_system_page_size() > MTR_PAGE_SIZE)
         mtr_warn("heap_limit is only approximate where the system's pages are over 16 KiB");
     const uint64_t least = config->heap_limit ? limit : MTR_MIB;
-    if (!reserve_for(limit, least))
+    if (!reserve_for(limit, least, config->check))
         return mtr_fail(ENOMEM,
                         "cannot reserve %" PRIu64 " MiB of address space for heap_limit: %s",
                         least / MTR_MIB, mtr_error_text(errno));

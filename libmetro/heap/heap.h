@@ -121,6 +121,12 @@ static inline bool mtr_is_object(const void *value)
            mtr_in_heap((uintptr_t)value);
 }
 
+/* How far from its base the heap has ever been usable. */
+static inline size_t mtr_heap_open_bytes(void)
+{
+    return atomic_load(&mtr_heap.open_groups) * MTR_PAGE_SIZE * MTR_GROUP_PAGES;
+}
+
 static inline char *mtr_page_start(uint32_t page)
 {
     return mtr_heap.base + ((size_t)page << MTR_PAGE_SHIFT);

@@ -3,9 +3,9 @@
  * from when a span first starts in it until all its pages are clean. */
 #include "heap/pages.h"
 
-#include "base/debug.h"
 #include "base/memory.h"
 #include "base/message.h"
+#include "heap/shadow.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -124,6 +124,7 @@ static bool open_more(uint32_t count)
     const uint32_t first = open * MTR_GROUP_PAGES;
     const uint32_t pages = groups * MTR_GROUP_PAGES;
     if (!mtr_memory_open(mtr_page_start(first), pages * MTR_PAGE_SIZE) ||
+        !mtr_shadow_open(mtr_page_start(first), pages * MTR_PAGE_SIZE) ||
         !mtr_memory_open(group_spans(open), groups * GROUP_SPAN_BYTES))
         return false;
     if (atomic_compare_exchange_strong(&mtr_heap.open_groups, &open, open + groups)) {

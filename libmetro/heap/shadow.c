@@ -13,12 +13,17 @@ _Atomic uintptr_t *mtr_shadow_words;
 
 int mtr_shadow_create(void)
 {
-    mtr_shadow_words = mtr_memory_map(mtr_heap.size);
-    if (mtr_shadow_words)
+    mtr_shadow_words = (_Atomic uintptr_t *)(void *)mtr_memory_reserve(mtr_heap.size);
+    if (mtr_shadow_words && mtr_shadow_open(mtr_heap.base, mtr_heap_open_bytes()))
         return 0;
     return mtr_fail(ENOMEM,
-                    "check: cannot map %zu MiB of address space: %s; try a lower heap_limit",
+                    "check: cannot reserve %zu MiB of address space: %s; try a lower heap_limit",
                     mtr_heap.size / MTR_MIB, mtr_error_text(errno));
+}
+
+bool mtr_shadow_open(const char *pages, size_t bytes)
+{
+    return !mtr_shadow_words || mtr_memory_open(mtr_shadow_of((uintptr_t)pages), bytes);
 }
 
 void mtr_shadow_destroy(void)
@@ -49,8 +54,19 @@ void mtr_shadow_bury(mtr_block block, const metro_type *type)
 
 const metro_type *mtr_shadow_epitaph(uintptr_t address, size_t *offset)
 {
-    const uintptr_t word = mtr_read(mtr_shadow_of(address));
+    const bool is_open = address - (uintptr_t)mtr_heap.base < mtr_heap_open_bytes();
+    const uintptr_t word = is_open ? mtr_read(mtr_shadow_of(address)) : 0;
     *offset = ((word & ~EPITAPH_BIT) >> TYPE_BITS) * sizeof word + address % sizeof word;
     return word & EPITAPH_BIT ? (const metro_type *)(word & (((uintptr_t)1 << TYPE_BITS) - 1))
                               : NULL;
+}
+
+void mtr_blocks_reuse_watched(char *start, size_t bytes, bool must_zero)
+{
+    mtr_debug_allow(start, bytes);
+    /* TSan sees the memset, which comes after the blocks' last use and before their next. */
+    mtr_debug_order();
+    if (must_zero)
+        memset(start, 0, bytes);
+    mtr_debug_order();
 }

@@ -10,6 +10,8 @@
 #include "base/debug.h"
 #include "heap/object.h"
 
+#include <string.h>
+
 #define MTR_POISON_BYTE 0xdb
 
 extern _Atomic uintptr_t *mtr_shadow_words;
@@ -17,6 +19,9 @@ extern _Atomic uintptr_t *mtr_shadow_words;
 /* Returns 0, or -1 with errno and a message. */
 int mtr_shadow_create(void);
 void mtr_shadow_destroy(void);
+
+/* As those pages are opened. A leak checker would read all of a shadow that was open at once. */
+bool mtr_shadow_open(const char *pages, size_t bytes);
 
 static inline _Atomic uintptr_t *mtr_shadow_of(uintptr_t address)
 {
@@ -48,13 +53,16 @@ void mtr_shadow_bury(mtr_block block, const metro_type *type);
 /* The type that was at `address`, and how far into it that was. NULL if there is no epitaph. */
 const metro_type *mtr_shadow_epitaph(uintptr_t address, size_t *offset);
 
-/* Free blocks are about to be written. */
-static inline void mtr_blocks_reuse(const char *start, size_t bytes)
+/* The same as the next, under MTR_DEBUG_BLOCKS. */
+void mtr_blocks_reuse_watched(char *start, size_t bytes, bool must_zero);
+
+/* Free blocks are about to be used. */
+static inline void mtr_blocks_reuse(char *start, size_t bytes, bool must_zero)
 {
-    if (mtr_debugging(MTR_DEBUG_BLOCKS)) {
-        mtr_debug_allow(start, bytes);
-        mtr_debug_order();
-    }
+    if (mtr_debugging(MTR_DEBUG_BLOCKS))
+        mtr_blocks_reuse_watched(start, bytes, must_zero);
+    else if (must_zero)
+        memset(start, 0, bytes);
 }
 
 #endif

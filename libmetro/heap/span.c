@@ -4,8 +4,6 @@
 #include "heap/pages.h"
 #include "heap/shadow.h"
 
-#include <string.h>
-
 size_t mtr_class_block_size(uint32_t size_class)
 {
     return size_class == MTR_CLASS_ROOT ? MTR_ROOT_CELL_BYTES : metro_class_size_(size_class);
@@ -79,8 +77,7 @@ mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, uint64_t keep_fre
     publish(span);
     if (size_class == MTR_CLASS_ROOT) {
         /* The root scan reads every block of the span, free ones too. */
-        mtr_blocks_reuse(mtr_span_block(span, 0), MTR_PAGE_SIZE);
-        memset(mtr_span_block(span, 0), 0, MTR_PAGE_SIZE);
+        mtr_blocks_reuse(mtr_span_block(span, 0), MTR_PAGE_SIZE, true);
         mtr_bitset_add(&mtr_heap.root_spans, mtr_span_id(span));
     }
     return span;
@@ -158,9 +155,7 @@ mtr_span *mtr_large_create(const metro_type *type, size_t size, size_t alignment
     span->block_count = 1;
     span->reciprocal = 0;
     count_allocation(span);
-    mtr_blocks_reuse(mtr_span_block(span, 0), span->block_size);
-    if (!zeroed)
-        memset(mtr_span_block(span, 0), 0, span->block_size);
+    mtr_blocks_reuse(mtr_span_block(span, 0), span->block_size, !zeroed);
     return span;
 }
 

@@ -9,7 +9,6 @@
 #include "mutator/handshake.h"
 
 #include <errno.h>
-#include <string.h>
 
 #define IMPOSSIBLE_SIZE ((size_t)1 << 62)
 
@@ -37,10 +36,9 @@ static bool next_run(mtr_thread *self, uint32_t size_class)
     self->unreported_bytes += (end - first) * span->block_size;
     metro_run_ *const run = &self->shared.runs[size_class];
     *run = (metro_run_){mtr_span_block(span, first), mtr_span_block(span, cursor->block)};
-    mtr_blocks_reuse(run->next, (size_t)(run->end - run->next));
     /* A free root cell is null already, and the root scan may be reading it. */
-    if (!cursor->zeroed && size_class != MTR_CLASS_ROOT)
-        memset(run->next, 0, (size_t)(run->end - run->next));
+    mtr_blocks_reuse(run->next, (size_t)(run->end - run->next),
+                     !cursor->zeroed && size_class != MTR_CLASS_ROOT);
     return true;
 }
 

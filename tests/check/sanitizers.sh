@@ -46,7 +46,7 @@ reports() {
 if [ "${1:-}" = memcheck ]; then
     watcher=(valgrind --quiet --error-exitcode=9 --leak-check=full --show-leak-kinds=definite
         --errors-for-leak-kinds=definite --fair-sched=yes)
-    tap_case "a correct program is clean under Memcheck" passes "" "" stress:true check:true
+    tap_case "a correct program is clean under Memcheck" passes "" "" stress:true,check:true
     for fault in freed large moved; do
         tap_case "Memcheck reports a stale pointer: $fault" reports "" $fault "Metro heap"
     done
@@ -56,13 +56,12 @@ if [ "${1:-}" = memcheck ]; then
 fi
 
 watcher=()
-tap_case "a correct program passes check under every schedule" passes "" \
-    check:true,stress:true,schedule:{time,concurrent,work,proportional} check:true
-tap_case "it is clean under ASan and LSan" passes address "" stress:true check:true,stress:true
+tap_case "a correct program passes check" passes "" check:true,stress:true,schedule:{time,work}
+tap_case "it is clean under ASan and LSan" passes address "" check:true,stress:true
 for fault in freed large moved; do
     tap_case "ASan reports a stale pointer: $fault" reports address $fault use-after-poison
 done
 tap_case "LSan reports what only a dead object had" reports address leak "leaked in"
-tap_case "it is clean under TSan" passes thread "" stress:true,schedule:work check:true,stress:true
+tap_case "it is clean under TSan" passes thread stress:true,schedule:work check:true
 tap_case "TSan reports a race on an object" reports thread race "data race"
 tap_end

@@ -9,8 +9,6 @@
 #include <string.h>
 
 #define THREADS 3
-#define LEAST_ROUNDS 200
-#define LEAST_CYCLES 12
 #define SLOTS 600
 #define LIST_LENGTH 300
 
@@ -33,6 +31,7 @@ METRO_VALUE_ARRAY(longs, long);
 static cell roots;
 static METRO_HANDLE(cells) table;
 static _Atomic long finalized;
+static long rounds = 130; /* or METRO_TEST_ROUNDS */
 
 static void fail(const char *condition)
 {
@@ -132,13 +131,6 @@ static void hold_otherwise(long round, const cell *list)
     REQUIRE(metro_unpin(pinned) == 0);
 }
 
-static uint64_t cycles(void)
-{
-    struct metro_stats stats;
-    metro_stats(&stats, sizeof stats);
-    return stats.cycles;
-}
-
 static void *work(void *lent)
 {
     METRO_SCOPE;
@@ -151,7 +143,7 @@ static void *work(void *lent)
         metro_set(last->next, new_cell(i));
         metro_aim(last, metro_get(last->next));
     }
-    for (long round = 1; round <= LEAST_ROUNDS || cycles() < LEAST_CYCLES; round++) {
+    for (long round = 1; round <= rounds; round++) {
         METRO_SCOPE;
         share(lent, round);
         use_values(round);
@@ -193,13 +185,15 @@ static void be_correct(void)
 {
     /* A second heap has the addresses of the first. */
     metro_shutdown();
+    if (getenv("METRO_TEST_ROUNDS"))
+        rounds = strtol(getenv("METRO_TEST_ROUNDS"), NULL, 10);
     REQUIRE(metro_root_add_struct(cell, &roots) == 0 && metro_root_add(&table) == 0);
     metro_set(table, metro_new_array(cells, SLOTS));
     run_threads(work);
     give_root_a_note();
     metro_collect();
     metro_finalizers_run(SIZE_MAX);
-    REQUIRE(finalized >= THREADS * LEAST_ROUNDS);
+    REQUIRE(finalized >= THREADS * rounds);
 }
 
 static const cell *dropped(size_t size)

@@ -85,8 +85,7 @@ int mtr_check_start(bool check)
 
 void mtr_check_stop(void)
 {
-    const size_t groups = atomic_load(&mtr_heap.open_groups);
-    mtr_debug_stop(mtr_heap.base, mtr_heap.size, groups * MTR_GROUP_PAGES * MTR_PAGE_SIZE);
+    mtr_debug_stop(mtr_heap.base, mtr_heap.size, mtr_heap_open_bytes());
     mtr_check_forget_roots();
     mtr_shadow_destroy();
 }
