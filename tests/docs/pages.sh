@@ -42,7 +42,7 @@ every_member_is_there() {
 
 no_name_is_made_up() {
     sed 's/\\f[BIR]/ /g; /^\.TH/d' "$srcdir"/man/*.[37] "$srcdir"/README.md \
-        "$srcdir"/docs/{guide,guarantees,porting,tuning}.md |
+        "$srcdir"/docs/{debugging,guide,guarantees,porting,tuning}.md |
         grep -oE '\b(metro|METRO)_\w+' | are_in "${headers[@]}"
 }
 
