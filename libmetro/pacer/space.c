@@ -361,7 +361,7 @@ static double free_bytes_to_spend(void)
 {
     const double free = free_bytes();
     if (lateness_compounds())
-        return mtr_clamp(mtr_larger(mtr_space_free_for_blocks(), LEAST_GROWTH), 0, free / 2);
+        return mtr_clamp(mtr_larger(mtr_space_free_for_blocks(), MTR_MIB), 0, free / 2);
     return free - mtr_clamp(room_bytes() / 64, 0, free / 2);
 }
 
