@@ -2,10 +2,11 @@
  * list, through a field of its own, so this needs no space and never looks at a dead reference. One
  * that is made during the cycle is never scanned, and need not be: its target was held.
  *
- * An ephemeron with a white key also waits in a tree at the key's span, which branches on the bits
- * of the key's block number, and so is at most ten deep. Every key is hashed or large, so the
- * marker tells of it too when it is marked. Each ephemeron is thus handled twice at most, however
- * the keys and values are chained. */
+ * An ephemeron with a white key also waits at the key's span. Every key is hashed or large, so the
+ * marker tells of it too when it is marked. Those that wait there are then looked at again, and any
+ * whose key is still white goes into a tree, which branches on the bits of the key's block number
+ * and so is at most ten deep. Each ephemeron is thus handled three times at most, however the keys
+ * and values are chained, and a span of dead keys costs no tree. */
 #include "collector/references.h"
 
 #include "heap/references.h"
@@ -20,7 +21,7 @@
 
 static struct {
     mtr_reference *found;
-    mtr_ephemeron *ready;     /* the last of a ring whose keys are marked */
+    mtr_ephemeron *ready;     /* the last of a ring whose keys may be marked */
     mtr_reference *doomed;    /* finalizers */
     mtr_reference *unrevived; /* the rest of those */
     uint64_t dead_count;
@@ -91,9 +92,8 @@ static metro_handle *notice_ephemeron(mtr_ephemeron *entry)
     references.dead_count += !metro_load_(&entry->key.target);
     if (!list_if_white(&entry->key))
         return &entry->value;
-    entry->branches[0] = entry->branches[1] = NULL;
     entry->ring = entry;
-    join_rings(place_in_tree(target_of(&entry->key)), entry);
+    join_rings(&target_of(&entry->key).span->unsorted, entry);
     return NULL;
 }
 
@@ -108,11 +108,20 @@ static metro_handle *notice_finalizer(metro_finalizer *finalizer)
     return NULL;
 }
 
+static void wake_ephemerons(mtr_block key)
+{
+    mtr_ephemeron *const sorted = *place_in_tree(key);
+    if (sorted)
+        join_rings(&references.ready, sorted);
+    if (key.span->unsorted)
+        join_rings(&references.ready, key.span->unsorted);
+    key.span->unsorted = NULL;
+}
+
 metro_handle *mtr_references_notice(mtr_block block, const metro_type *type)
 {
-    mtr_ephemeron *const waiting = MTR_RULE(KEY_WAKES_EPHEMERONS) ? *place_in_tree(block) : NULL;
-    if (waiting)
-        join_rings(&references.ready, waiting);
+    if ((block.span->waiting || block.span->unsorted) && MTR_RULE(KEY_WAKES_EPHEMERONS))
+        wake_ephemerons(block);
 
     void *const object = mtr_span_block(block.span, block.index);
     if (type == &mtr_ephemeron_type)
@@ -126,19 +135,26 @@ metro_handle *mtr_references_notice(mtr_block block, const metro_type *type)
 
 metro_handle *mtr_references_next_value(void)
 {
+    static metro_handle nothing;
     mtr_ephemeron *const last = references.ready;
     if (!last)
         return NULL;
     mtr_ephemeron *const first = last->ring;
     last->ring = first->ring;
     references.ready = first == last ? NULL : last;
-    return &first->value;
+    const mtr_block key = target_of(&first->key);
+    if (mtr_is_black(key))
+        return &first->value;
+    first->branches[0] = first->branches[1] = NULL;
+    first->ring = first;
+    join_rings(place_in_tree(key), first);
+    return &nothing;
 }
 
 static void clear(mtr_reference *reference)
 {
     const mtr_block target = target_of(reference);
-    target.span->waiting = NULL;
+    target.span->waiting = target.span->unsorted = NULL;
     if (mtr_is_black(target))
         return;
     const metro_type *const type = mtr_shape_of(mtr_block_at((uintptr_t)reference)).type;

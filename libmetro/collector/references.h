@@ -10,7 +10,8 @@ void mtr_references_reset(void);
  * it must trace besides the type's own, or NULL. */
 metro_handle *mtr_references_notice(mtr_block block, const metro_type *type);
 
-/* The value of an ephemeron whose key has since been marked, or NULL. */
+/* Looks at one more ephemeron: its value if its key is now marked, or else a null handle. NULL if
+ * there is none to look at. */
 metro_handle *mtr_references_next_value(void);
 
 /* After marking: empties those whose targets are white, and sets aside such finalizers as doomed.

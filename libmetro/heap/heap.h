@@ -53,8 +53,12 @@ typedef struct mtr_span {
 
     _Atomic uint64_t grey[MTR_BITMAP_WORDS]; /* any thread sets, the collector clears */
 
-    _Atomic uint64_t pins;         /* see mutator/pin.h */
-    struct mtr_ephemeron *waiting; /* collector only: those whose keys are here, and not marked */
+    _Atomic uint64_t pins; /* see mutator/pin.h */
+
+    /* Collector only: the ephemerons whose keys are here and not marked, in a tree and in a ring.
+     */
+    struct mtr_ephemeron *waiting;
+    struct mtr_ephemeron *unsorted;
 } mtr_span;
 
 typedef struct mtr_heap_state {

@@ -55,7 +55,7 @@
  * flexible array of them, or a nested member such as a.b that is one of these. */
 #define METRO_TYPE(...) METRO_DESCRIBE_(__VA_ARGS__)
 
-/* The `const metro_type *` that METRO_TYPE made for T. */
+/* The `const metro_type *` that METRO_TYPE made for T. Compare two with metro_type_equal. */
 #define metro_type_of(T) (&metro_type_of_##T##_)
 
 /* A type made at run time, for metro_alloc and metro_alloc_flex. The name and the fields are
@@ -64,10 +64,6 @@
  */
 METRO_API_ const metro_type *metro_type_create(const char *name, size_t size, size_t alignment,
                                                const metro_field *fields, size_t field_count);
-
-/* Whether they are one type. Each file that sees a METRO_TYPE has its own copy, so those are equal
- * if their names and layouts are. A type made at run time equals only itself. */
-METRO_API_ bool metro_type_equal(const metro_type *a, const metro_type *b);
 
 /* ---- Scopes --------------------------------------------------------------------------------- */
 
@@ -194,10 +190,6 @@ METRO_API_ void *metro_new_bytes(size_t size);
 
 /* An integer as a pointer, which is never NULL; whether p is one; and its value. One that is out of
  * range aborts with a message. */
-METRO_API_ void *metro_from_int(int64_t value);
-METRO_API_ bool metro_is_int(const void *p);
-METRO_API_ int64_t metro_to_int(const void *p);
-
 #ifdef __GNUC__
 #define metro_from_int(value) metro_inline_from_int_(value)
 #define metro_is_int(p) metro_inline_is_int_(p)

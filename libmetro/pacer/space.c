@@ -360,8 +360,10 @@ static bool lateness_compounds(void)
 static double free_bytes_to_spend(void)
 {
     const double free = free_bytes();
-    if (lateness_compounds())
-        return mtr_clamp(mtr_larger(mtr_space_free_for_blocks(), MTR_MIB), 0, free / 2);
+    if (lateness_compounds()) {
+        const double spare = mtr_space_free_for_blocks() - (double)space.dying_bytes;
+        return mtr_clamp(mtr_larger(spare, MTR_MIB), 0, free / 2);
+    }
     return free - mtr_clamp(room_bytes() / 64, 0, free / 2);
 }
 

@@ -52,6 +52,10 @@ typedef struct metro_type {
     uint64_t metro_flags_; /* zero, unless the library made the type */
 } metro_type;
 
+/* Whether they are one type. Each file that sees a METRO_TYPE has its own copy, so those are equal
+ * if their names and layouts are. A type made at run time equals only itself. */
+METRO_API_ bool metro_type_equal(const metro_type *a, const metro_type *b);
+
 typedef struct metro_fiber metro_fiber;
 typedef struct metro_weak_map metro_weak_map;
 typedef struct metro_finalizer metro_finalizer;
@@ -101,6 +105,11 @@ METRO_API_ void *metro_handle_exchange(metro_handle *handle, const void *object)
 METRO_API_ bool metro_handle_compare_and_swap(metro_handle *handle, const void *expected,
                                               const void *desired);
 METRO_API_ void metro_handle_copy(metro_handle *to, const metro_handle *from, size_t count);
+
+/* The macros of these names. */
+METRO_API_ void *metro_from_int(int64_t value);
+METRO_API_ bool metro_is_int(const void *p);
+METRO_API_ int64_t metro_to_int(const void *p);
 
 /* metro_copy, metro_clone, metro_cast and metro_flex_length. */
 METRO_API_ void metro_object_copy(const metro_type *type, void *to, const void *from);

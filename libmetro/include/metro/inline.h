@@ -173,8 +173,6 @@ METRO_INLINE_ bool metro_is_indirect_(uintptr_t word)
 /* An integer's word has the next bit set, and 62 bits of value. */
 #define METRO_INT_BIT_ ((uintptr_t)1 << 62)
 
-METRO_API_ void *metro_from_int(int64_t value);
-
 METRO_INLINE_ void *metro_inline_from_int_(int64_t value)
 {
     if (METRO_RARELY_((uint64_t)value + METRO_INT_BIT_ / 2 >= METRO_INT_BIT_))
@@ -286,7 +284,6 @@ typedef struct metro_page_table_ {
 } metro_page_table_;
 
 METRO_API_ metro_page_table_ metro_pages_;
-METRO_API_ bool metro_type_equal(const metro_type *a, const metro_type *b);
 
 METRO_INLINE_ void *metro_inline_cast_(const metro_type *type, const void *object)
 {
