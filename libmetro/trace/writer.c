@@ -275,7 +275,7 @@ uint32_t mtr_trace_thread_id(void)
 }
 
 /* The process id is for a child that ran no fork handler. */
-__attribute__((destructor)) void mtr_trace_stop(void)
+__attribute__((destructor(101))) void mtr_trace_stop(void)
 {
     if (!atomic_load(&mtr_trace_is_on) || writer.process != getpid() ||
         !atomic_exchange(&mtr_trace_is_on, false))

@@ -4,16 +4,25 @@
 
 mtr_lock mtr_tables_lock;
 
-void mtr_lock_take(mtr_lock *lock)
+bool mtr_lock_try(mtr_lock *lock, uint64_t deadline_ns)
 {
     const uintptr_t self = mtr_thread_pointer();
     while (atomic_load(&lock->owner) != self) {
         const uint32_t seen = mtr_event_count(&lock->released);
         uintptr_t nobody = 0;
-        if (!atomic_compare_exchange_strong(&lock->owner, &nobody, self))
-            mtr_event_wait(&lock->released, seen, MTR_NEVER);
+        if (atomic_compare_exchange_strong(&lock->owner, &nobody, self))
+            break;
+        if (deadline_ns != MTR_NEVER && mtr_now_ns() >= deadline_ns)
+            return false;
+        mtr_event_wait(&lock->released, seen, deadline_ns);
     }
     lock->depth++;
+    return true;
+}
+
+void mtr_lock_take(mtr_lock *lock)
+{
+    mtr_lock_try(lock, MTR_NEVER);
 }
 
 void mtr_lock_release(mtr_lock *lock)
@@ -22,6 +31,14 @@ void mtr_lock_release(mtr_lock *lock)
         return;
     atomic_store(&lock->owner, 0);
     mtr_event_raise(&lock->released);
+}
+
+void mtr_lock_give_up(mtr_lock *lock)
+{
+    if (atomic_load(&lock->owner) != mtr_thread_pointer())
+        return;
+    lock->depth = 1;
+    mtr_lock_release(lock);
 }
 
 void mtr_lock_recover(mtr_lock *lock)

@@ -18,7 +18,11 @@ typedef struct mtr_lock {
 extern MTR_INTERNAL mtr_lock mtr_tables_lock;
 
 void mtr_lock_take(mtr_lock *lock);
+bool mtr_lock_try(mtr_lock *lock, uint64_t deadline_ns);
 void mtr_lock_release(mtr_lock *lock);
+
+/* Frees the lock if this thread has it, as it has if a helper that it lent its TLS to died. */
+void mtr_lock_give_up(mtr_lock *lock);
 
 /* In a forked child: frees the lock if its owner has vanished. */
 void mtr_lock_recover(mtr_lock *lock);

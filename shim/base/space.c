@@ -1,5 +1,6 @@
 #include "base/space.h"
 
+#include "base/counter.h"
 #include "base/memory.h"
 
 #include <errno.h>
@@ -76,7 +77,11 @@ void *mtr_zone_take(mtr_zone *zone, size_t bytes)
 
 void mtr_zone_empty(mtr_zone *zone)
 {
-    mtr_memory_discard(zone->start, mtr_round_up(atomic_exchange(&zone->used, 0), MTR_PAGE));
+    /* In slices, since the program's mmap may have to wait for each. */
+    const size_t bytes = mtr_round_up(atomic_load(&zone->used), MTR_PAGE);
+    for (size_t done = 0; done < bytes; done += MTR_MIB)
+        mtr_memory_discard(zone->start + done, mtr_min(bytes - done, MTR_MIB));
+    atomic_store(&zone->used, 0);
 }
 
 bool mtr_vector_push(mtr_vector *vector, const void *item, size_t item_bytes)

@@ -58,6 +58,12 @@ typedef struct mtr_vector {
 /* Appends a copy of `item`. False when the zone is full. */
 bool mtr_vector_push(mtr_vector *vector, const void *item, size_t item_bytes);
 
+MTR_INLINE mtr_range mtr_range_within(mtr_range range, mtr_range bounds)
+{
+    return (mtr_range){range.start > bounds.start ? range.start : bounds.start,
+                       range.end < bounds.end ? range.end : bounds.end};
+}
+
 MTR_INLINE bool mtr_range_has(mtr_range range, uintptr_t address)
 {
     return address - range.start < range.end - range.start;

@@ -9,6 +9,7 @@
 #include <fcntl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 /* High, so that the numbers of the program's own descriptors do not change. */
@@ -60,6 +61,41 @@ int mtr_channel_at_hand(void)
     return spare >= 0 && holds_original(spare) ? spare : -1;
 }
 
+static int copy_from_program(int number)
+{
+    const int process = (int)syscall(SYS_pidfd_open, getpid(), 0);
+    const int copy = process < 0 ? -1 : (int)syscall(SYS_pidfd_getfd, process, number, 0);
+    close(process);
+    return copy;
+}
+
+static void replace(int number, int fd)
+{
+    if (fd < 0)
+        fd = open("/", O_PATH | O_CLOEXEC);
+    dup2(fd, number);
+    close(fd);
+}
+
+void mtr_channel_borrow(bool with_stdout)
+{
+    replace(STDERR_FILENO, spare < 0 ? -1 : copy_from_program(spare));
+    if (!holds_original(STDERR_FILENO))
+        replace(STDERR_FILENO, copy_from_program(STDERR_FILENO));
+    if (!with_stdout)
+        return;
+    const int copy = copy_from_program(STDOUT_FILENO);
+    const int fd = copy >= 0 ? copy
+                             : open("/proc/self/fd/1", O_WRONLY | O_APPEND | O_NOCTTY | O_NONBLOCK);
+    replace(STDOUT_FILENO, fd);
+}
+
+void mtr_channel_give_back(void)
+{
+    replace(STDOUT_FILENO, -1);
+    replace(STDERR_FILENO, -1);
+}
+
 static int reopen(int folder, const char *name)
 {
     struct stat file;
@@ -75,7 +111,7 @@ static int reopen(int folder, const char *name)
 static int reopen_from(uint32_t pid)
 {
     mtr_folder descriptors;
-    if (!mtr_folder_open(&descriptors, pid, "fd"))
+    if (!mtr_folder_open(&descriptors, pid, 0, "fd"))
         return -1;
     int fd = -1;
     uint32_t number;
@@ -111,6 +147,8 @@ void mtr_channel_connect(uint32_t pid, const char *folder)
         close(STDERR_FILENO);
         fd = reopen(AT_FDCWD, path.text);
     }
+    if (fd < 0)
+        fd = reopen_from(pid);
     for (size_t i = 0; fd < 0 && i < sizeof relatives / sizeof *relatives; i++)
         fd = reopen_from(relatives[i]);
     if (fd < 0 && *folder)

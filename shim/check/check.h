@@ -15,6 +15,19 @@ typedef enum mtr_check_kind {
  * others return the status to exit with, which may be set to 0. */
 int mtr_check(mtr_check_kind kind, uintptr_t entered);
 
+/* Whether the options have this process checked. */
+bool mtr_check_is_wanted(void);
+
+/* What a live check can end in, besides MTR_REPORTED_*. */
+enum {
+    MTR_CHECK_PUT_OFF = -1,
+    MTR_CHECK_TURNED_OFF = -2,
+};
+
+/* Checks the running program, from a thread that blocks all signals and has a descriptor table of
+ * its own. `asker` is a socket that gets the report too, or -1. */
+int mtr_check_live(int asker);
+
 void mtr_report_bad_free(const void *pointer, const mtr_call *call);
 
 void mtr_check_after_fork(void);

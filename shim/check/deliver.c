@@ -82,7 +82,12 @@ static void send_findings(void)
             send_stack(lost[i].stack, sent);
     for (size_t i = 0; i < current->bad_free_count; i++)
         send_stack(current->bad_frees[i].stack, sent);
+    const mtr_growing_site *const growing = scan->growth.items;
+    for (size_t i = 0; i < scan->growth.count; i++)
+        send_stack(growing[i].stack, sent);
 
+    send(MTR_RECORD_LIVE, &scan->live, sizeof scan->live, NULL, 0);
+    send(MTR_RECORD_GROWTH, growing, scan->growth.count * sizeof *growing, NULL, 0);
     send(MTR_RECORD_BLOCKS, lost, scan->lost.count * sizeof *lost, NULL, 0);
     send(MTR_RECORD_EDGES, scan->edges.items, scan->edges.count * sizeof(uint64_t), NULL, 0);
     send(MTR_RECORD_BAD_FREES, current->bad_frees, current->bad_free_count * sizeof(mtr_bad_free),
@@ -177,7 +182,12 @@ static int deliver_from_helper(void)
 {
     mtr_line reason;
     mtr_channel_connect(current->check.pid, mtr_start.folder.text);
-    mtr_helper_close_from(STDERR_FILENO + 1);
+    const bool has_asker = current->check.occasion == MTR_OCCASION_REQUEST;
+    if (has_asker) {
+        dup2(current->asker, MTR_ASKER_FD);
+        fcntl(MTR_ASKER_FD, F_SETFD, 0);
+    }
+    mtr_helper_close_from(has_asker ? MTR_ASKER_FD + 1 : STDERR_FILENO + 1);
     /* So that the pipe cannot take a standard descriptor's number. */
     close(STDIN_FILENO);
     for (int fd = 0; fd >= 0 && fd <= STDERR_FILENO;)
@@ -185,6 +195,8 @@ static int deliver_from_helper(void)
     const int result = run_reporter(&reason);
     if (result < 0)
         say_unreported(STDERR_FILENO, &reason);
+    if (result < 0 && has_asker)
+        say_unreported(MTR_ASKER_FD, &reason);
     mtr_channel_disconnect();
     return result < 0 ? MTR_REPORTED_FAILURE : result;
 }

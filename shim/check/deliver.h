@@ -12,6 +12,7 @@ typedef struct mtr_delivery {
     const mtr_scan *scan; /* its failure, if there is one, stands in for its result */
     const mtr_bad_free *bad_frees;
     size_t bad_free_count;
+    int asker; /* a socket, for MTR_OCCASION_REQUEST */
 } mtr_delivery;
 
 /* Returns one of MTR_REPORTED_*. If the reporter cannot be run, says so, with what is known. */

@@ -176,6 +176,7 @@ void mtr_environment_read(const char *program, char **variables)
     if (options && !first_pid && (mtr_settings_name_files(&mtr_start.settings) || !children)) {
         prepare_files(&mtr_start.settings);
         claim_files(options);
+        mtr_environment_settings(NULL, &mtr_start.settings, &failure);
     }
     /* The first process keeps the shim for an exec, which makes no child. */
     mtr_start.is_child = first_pid && first_pid != (uint32_t)getpid();

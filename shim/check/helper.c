@@ -1,13 +1,17 @@
 #include "check/helper.h"
 
 #include "base/memory.h"
+#include "base/rules.h"
 #include "base/space.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <sched.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -15,9 +19,12 @@
 
 static int (*current_work)(void);
 
-static int begin(void *unused)
+/* `parent`, if it is not null, is the process id to end with. */
+static int begin(void *parent)
 {
-    (void)unused;
+    if (parent && MTR_RULE(HELPERS_END_WITH_THE_PROGRAM) &&
+        (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != (intptr_t)parent))
+        kill(getpid(), SIGKILL);
     /* No handler of the program's may run here, and its ignoring SIGCHLD would defeat waitpid. */
     const struct sigaction plain = {.sa_handler = SIG_DFL};
     sigaction(SIGCHLD, &plain, NULL);
@@ -33,14 +40,17 @@ static int begin(void *unused)
     return current_work();
 }
 
-int mtr_helper_run(int (*work)(void), mtr_line *failure)
+static pid_t start(int (*work)(void), int flags, void *parent, int *pidfd)
 {
     current_work = work;
     char *const stack = mtr_zone_take(&mtr_space.scratch, STACK_BYTES);
     errno = ENOMEM;
-    const pid_t helper =
-        stack ? clone(begin, stack + STACK_BYTES, CLONE_VM | CLONE_VFORK | CLONE_UNTRACED, NULL)
-              : -1;
+    return stack ? clone(begin, stack + STACK_BYTES, CLONE_VM | CLONE_UNTRACED | flags, parent, pidfd)
+                 : -1;
+}
+
+static int reap(pid_t helper, mtr_line *failure)
+{
     int status = 0;
     pid_t ended = helper;
     while (helper > 0 && (ended = waitpid(helper, &status, __WALL)) < 0 && errno == EINTR)
@@ -52,12 +62,43 @@ int mtr_helper_run(int (*work)(void), mtr_line *failure)
     if (WIFEXITED(status))
         return WEXITSTATUS(status);
     if (WTERMSIG(status) == SIGALRM) {
-        mtr_line_set(failure, "a thread is stuck in the kernel, and did not stop");
+        mtr_line_set(failure, "the helper process was stuck in the kernel");
     } else {
         mtr_line_set(failure, "the helper process was ended by signal ");
         mtr_line_add_number(failure, (uint64_t)WTERMSIG(status), 10);
     }
     return -1;
+}
+
+int mtr_helper_run(int (*work)(void), mtr_line *failure)
+{
+    return reap(start(work, CLONE_VFORK, NULL, NULL), failure);
+}
+
+int mtr_helper_run_beside(int (*work)(void), void (*interrupt)(void), mtr_line *failure)
+{
+    struct pollfd end = {.fd = -1, .events = POLLIN};
+    const pid_t helper = start(work, CLONE_PIDFD, (void *)(intptr_t)getpid(), &end.fd);
+    if (helper > 0) {
+        /* This touches the TLS that is on loan only if it fails. */
+        if (syscall(SYS_ppoll, &end, 1, NULL, NULL, 0) < 0)
+            interrupt();
+        syscall(SYS_close, end.fd);
+    }
+    return reap(helper, failure);
+}
+
+bool mtr_open_to_helper(void)
+{
+    return prctl(PR_GET_DUMPABLE) != 1 && prctl(PR_SET_DUMPABLE, 1) == 0;
+}
+
+void mtr_close_to_helper(bool was_closed)
+{
+    const int saved_errno = errno;
+    if (was_closed)
+        prctl(PR_SET_DUMPABLE, 0);
+    errno = saved_errno;
 }
 
 void mtr_helper_close_from(uint32_t first)

@@ -10,6 +10,7 @@
 #include "check/environment.h"
 #include "common/findings.h"
 #include "heap/blocks.h"
+#include "live/service.h"
 #include "scan/roots.h"
 #include "scan/threads.h"
 
@@ -37,7 +38,7 @@ static bool has_other_threads(void)
 {
     /* The folder has a link for each thread, and two more. */
     struct stat tasks;
-    return !__libc_single_threaded && (stat("/proc/self/task", &tasks) != 0 || tasks.st_nlink != 3);
+    return !__libc_single_threaded && (stat("/proc/self/task", &tasks) != 0 || tasks.st_nlink != 3 + mtr_service_thread_count());
 }
 
 static void before_fork(void)
@@ -65,6 +66,9 @@ static void after_fork_in_child(void)
     mtr_check_after_fork();
     mtr_lock_recover(&mtr_tables_lock);
     mtr_lock_release(&mtr_tables_lock);
+    mtr_ignoring_depth++;
+    mtr_service_after_fork();
+    mtr_ignoring_depth--;
     errno = saved_errno;
 }
 
@@ -88,6 +92,7 @@ __attribute__((constructor)) static void start(int argument_count, char **argume
         mtr_say(STDERR_FILENO, "cannot start: out of memory");
         _exit(MTR_EXIT_FAILED);
     }
+    mtr_service_start();
     mtr_ignoring_depth--;
     errno = saved_errno;
 }

@@ -5,7 +5,7 @@
 
 #include <stdint.h>
 
-#define MTR_FINDINGS_VERSION 1
+#define MTR_FINDINGS_VERSION 2
 #define MTR_REPORT_FLAG "--report-findings"
 
 /* A frame is a return address, with the number of its module, or 0, above it. */
@@ -36,6 +36,8 @@ typedef enum mtr_record_type {
     MTR_RECORD_BLOCKS,       /* mtr_lost_block for each, by rising address */
     MTR_RECORD_EDGES,        /* for each block in turn, the addresses of lost blocks it points to */
     MTR_RECORD_BAD_FREES,    /* mtr_bad_free for each */
+    MTR_RECORD_LIVE,         /* mtr_live_record */
+    MTR_RECORD_GROWTH,       /* mtr_growing_site for each */
     MTR_RECORD_END,
 } mtr_record_type;
 
@@ -48,7 +50,11 @@ typedef struct mtr_record_header {
 typedef enum mtr_occasion {
     MTR_OCCASION_CHECK,
     MTR_OCCASION_BAD_FREE, /* there was no scan; only the last bad free is news */
+    MTR_OCCASION_LIVE,
+    MTR_OCCASION_REQUEST, /* a live check, whose asker is at MTR_ASKER_FD */
 } mtr_occasion;
+
+#define MTR_ASKER_FD 3
 
 typedef struct mtr_check_record {
     uint32_t occasion;
@@ -74,7 +80,26 @@ typedef struct mtr_lost_block {
     uint64_t bytes;
     uint32_t stack;
     uint32_t edge_count;
+    uint64_t is_new; /* no live check has reported it */
 } mtr_lost_block;
+
+typedef struct mtr_live_record {
+    uint64_t duration_ns;
+    uint64_t longest_stop_ns;
+    uint32_t number; /* of this process's live checks, from 1 */
+    uint32_t stops;
+    uint16_t method; /* mtr_method */
+    uint16_t growth_is_news;
+    uint32_t refusal; /* why userfaultfd was not used, as an errno value; or 0 */
+} mtr_live_record;
+
+typedef struct mtr_growing_site {
+    uint64_t bytes;
+    uint64_t blocks;
+    uint64_t gained_bytes;
+    uint32_t stack;
+    uint32_t checks; /* in a row, at each of which it had grown */
+} mtr_growing_site;
 
 typedef enum mtr_bad_free_kind {
     MTR_FREED_TWICE,

@@ -1,10 +1,15 @@
 #include "common/settings.h"
 
+#include "base/clock.h"
+#include "base/counter.h"
+
 #include <limits.h>
 #include <string.h>
 
 static const char *const output_keys[MTR_FORMAT_COUNT] = {"output", "json", "folded", "html",
                                                           "gen_suppressions"};
+
+const char *const mtr_method_names[MTR_METHOD_COUNT] = {"auto", "userfaultfd", "fork"};
 
 mtr_settings mtr_default_settings(void)
 {
@@ -12,7 +17,9 @@ mtr_settings mtr_default_settings(void)
                           .detect_leaks = true,
                           .check_at_exit = true,
                           .depth = 64,
-                          .exit_code = 23};
+                          .exit_code = 23,
+.quantum_ns = 250 * MTR_US,
+.utilization = 0.7};
 }
 
 static const char *set_path(mtr_text *path, mtr_text value)
@@ -38,6 +45,45 @@ static const char *add_suppressions(mtr_settings *settings, mtr_text value)
         set_path(&settings->suppressions[settings->suppression_count], value);
     settings->suppression_count += !problem;
     return problem;
+}
+
+static bool set_time(uint64_t *ns, mtr_text value, uint64_t least_ns, uint64_t most_ns)
+{
+    return mtr_parse_time(value, ns) && *ns >= least_ns && *ns <= most_ns;
+}
+
+static const char *apply_live(mtr_settings *settings, mtr_text key, mtr_text value)
+{
+    if (mtr_text_is(key, "listen"))
+        return set_flag(&settings->listens, value);
+    if (mtr_text_is(key, "trace"))
+        return set_path(&settings->trace, value);
+    if (mtr_text_is(key, "every"))
+        return set_time(&settings->every_ns, value, MTR_MS, 1000000 * MTR_SECOND)
+                   ? NULL
+                   : "must be a time from 1ms to 1000000s, with its unit";
+    if (mtr_text_is(key, "pause"))
+        return set_time(&settings->pause_ns, value, 100 * MTR_US, 30 * MTR_SECOND)
+                   ? NULL
+                   : "must be a time from 100us to 30s, with its unit";
+    if (mtr_text_is(key, "quantum"))
+        return set_time(&settings->quantum_ns, value, 10 * MTR_US, MTR_SECOND)
+                   ? NULL
+                   : "must be a time from 10us to 1s, with its unit";
+    if (mtr_text_is(key, "utilization"))
+        return mtr_parse_share(value, &settings->utilization) && settings->utilization >= 0.01 &&
+                       settings->utilization <= 0.99
+                   ? NULL
+                   : "must be a share from 0.01 to 0.99, such as 0.7 or 70%";
+    if (!mtr_text_is(key, "method"))
+        return "is not an option; see metro-leaks --help";
+    for (mtr_method method = 0; method < MTR_METHOD_COUNT; method++) {
+        if (mtr_text_is(value, mtr_method_names[method])) {
+            settings->method = method;
+            return NULL;
+        }
+    }
+    return "must be auto, userfaultfd or fork";
 }
 
 const char *mtr_settings_apply(mtr_settings *settings, mtr_setting setting)
@@ -78,7 +124,7 @@ const char *mtr_settings_apply(mtr_settings *settings, mtr_setting setting)
         settings->first_pid = (uint32_t)number;
         return is_number && number <= INT32_MAX ? NULL : "must be a process id";
     }
-    return "is not an option; see metro-leaks --help";
+    return apply_live(settings, key, value);
 }
 
 bool mtr_settings_parse(mtr_settings *settings, const char *text, mtr_complaint *complaint)
@@ -138,7 +184,18 @@ bool mtr_settings_name_files(const mtr_settings *settings)
     for (size_t format = 0; format < MTR_FORMAT_COUNT; format++)
         if (settings->outputs[format].length)
             return true;
-    return settings->suppression_count || settings->debug_dir.length;
+    return settings->suppression_count || settings->debug_dir.length || settings->trace.length;
+}
+
+bool mtr_settings_are_live(const mtr_settings *settings)
+{
+    return settings->every_ns || settings->listens || settings->trace.length;
+}
+
+uint64_t mtr_settings_pause_ns(const mtr_settings *settings, size_t thread_count)
+{
+    return settings->pause_ns ? settings->pause_ns
+                              : 4 * MTR_MS + mtr_excess(thread_count, 16) * 100 * MTR_US;
 }
 
 static int hex_value(char digit)

@@ -8,6 +8,7 @@
 #define MTR_MAX_DEPTH 256
 #define MTR_MAX_SUPPRESSION_FILES 32
 #define MTR_MAX_SETTINGS_BYTES 32768
+#define MTR_QUANTA_IN_WINDOW 10
 
 typedef enum mtr_format {
     MTR_FORMAT_TEXT,
@@ -17,6 +18,15 @@ typedef enum mtr_format {
     MTR_FORMAT_SUPPRESSIONS,
     MTR_FORMAT_COUNT
 } mtr_format;
+
+typedef enum mtr_method {
+    MTR_METHOD_AUTO,
+    MTR_METHOD_USERFAULTFD,
+    MTR_METHOD_FORK,
+    MTR_METHOD_COUNT
+} mtr_method;
+
+extern const char *const mtr_method_names[MTR_METHOD_COUNT];
 
 typedef struct mtr_settings {
     bool sampled;
@@ -29,6 +39,14 @@ typedef struct mtr_settings {
     mtr_text suppressions[MTR_MAX_SUPPRESSION_FILES];
     uint32_t suppression_count;
     mtr_text debug_dir;
+    /* For live checks. */
+    bool listens;
+    mtr_method method;
+    uint64_t every_ns; /* or 0 */
+    uint64_t pause_ns; /* or 0 for the default */
+    uint64_t quantum_ns;
+    double utilization;
+    mtr_text trace;
     /* The first process adds these two for its descendants. */
     uint32_t first_pid;
     mtr_text first_dir;
@@ -49,6 +67,10 @@ bool mtr_settings_parse(mtr_settings *settings, const char *text, mtr_complaint 
 bool mtr_settings_parse_lsan(mtr_settings *settings, const char *text, mtr_complaint *complaint);
 
 bool mtr_settings_name_files(const mtr_settings *settings);
+bool mtr_settings_are_live(const mtr_settings *settings);
+
+/* How long a live check may stop a program that has that many threads. */
+uint64_t mtr_settings_pause_ns(const mtr_settings *settings, size_t thread_count);
 
 /* Expands %p, %% and %XX in `path` into `out`. False if it does not fit. */
 bool mtr_path_expand(mtr_text path, uint32_t pid, char *out, size_t capacity);

@@ -2,8 +2,10 @@
 
 #include "base/line.h"
 #include "base/memory.h"
+#include "base/rules.h"
 #include "common/findings.h"
 
+#include <emmintrin.h>
 #include <errno.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -22,7 +24,7 @@ typedef struct page_entry {
 _Static_assert(sizeof(page_entry) == MTR_PAGE / 256, "the pages zone is a 256th of the heap");
 
 mtr_heap_state mtr_heap;
-static mtr_tag_reader *tag_reader;
+static MTR_THREAD_LOCAL mtr_tag_reader *tag_reader;
 
 static page_entry *page_entry_of(uintptr_t address)
 {
@@ -134,8 +136,7 @@ void *mtr_block_allocate(size_t bytes, size_t alignment, mtr_tag tag)
 
 static uint8_t class_at(uintptr_t start)
 {
-    return atomic_load_explicit(mtr_class_byte(start), memory_order_acquire) &
-           (MTR_CLASS_WATCHED - 1);
+    return atomic_load_explicit(mtr_class_byte(start), memory_order_acquire) & MTR_CLASS_MASK;
 }
 
 static mtr_tag *tag_of(uintptr_t start, uint8_t class)
@@ -166,14 +167,21 @@ bool mtr_block_resize(const mtr_block *block, size_t bytes, mtr_tag tag)
         extend_large(start, block->bytes, bytes, tag);
     if (mtr_je_xallocx(start, bytes + sizeof tag, 0, 0) < bytes + sizeof tag)
         return false;
-    if (bytes > block->bytes)
-        extend_large(start, block->bytes, bytes, tag);
-    return true;
+    if (bytes <= block->bytes)
+        return true;
+    extend_large(start, block->bytes, bytes, tag);
+    /* A live check looks for pointers only into the pages that a block had when it was flagged.
+     * Pairs with the flagging: either the check sees the new size, or this sees the flag. */
+    atomic_thread_fence(memory_order_seq_cst);
+    if (!MTR_RULE(SUSPECTS_DO_NOT_GROW) || !mtr_block_is_flagged(block->start))
+        return true;
+    extend_large(start, bytes, block->bytes, block->tag);
+    return false;
 }
 
 void mtr_block_release(void *start, uint8_t class)
 {
-    class &= MTR_CLASS_WATCHED - 1;
+    class &= MTR_CLASS_MASK;
     if (class == MTR_CLASS_LARGE)
         mtr_je_dallocx(start, 0);
     else
@@ -189,7 +197,9 @@ bool mtr_block_at(uintptr_t start, mtr_block *block)
     if (class == MTR_CLASS_LARGE) {
         block->bytes = page_entry_of(start)->extent;
         block->tag = page_entry_of(start)->tag;
-        return true;
+        /* Under a live check, the block may have been freed, and the entry be another's. */
+        atomic_thread_fence(memory_order_acquire);
+        return class_at(start) == MTR_CLASS_LARGE;
     }
     if (MTR_UNLIKELY(tag_reader))
         tag_reader((uintptr_t)tag_of(start, class), &block->tag);
@@ -206,8 +216,7 @@ static bool block_spans(uintptr_t start, uintptr_t address, mtr_block *block)
     return mtr_block_at(start, block) && (address == start || address - start < block->bytes);
 }
 
-/* The class bytes of eight granules. A scan reads them with the program stopped; any other reader
- * looks at a byte again before it trusts it. */
+/* The class bytes of eight granules. A reader looks at a byte again before it trusts it. */
 static uint64_t class_word(size_t granule)
 {
     uint64_t word;
@@ -237,27 +246,44 @@ bool mtr_block_containing(uintptr_t address, mtr_block *block)
                                address, block);
 }
 
-bool mtr_block_next(uintptr_t *cursor, mtr_block *block)
+/* A bit for each of 64 granules whose byte has any of `bits`. */
+static uint64_t granules_with(size_t first, uint8_t bits)
 {
-    const size_t end = atomic_load(&mtr_space.heap.used) / MTR_GRANULE;
-    for (size_t granule = *cursor ? mtr_granule_of(*cursor) : 0; granule < end;) {
-        const uint64_t word = class_word(granule) >> granule % 8 * 8;
-        if (!word) {
-            granule += 8 - granule % 8;
-            continue;
-        }
-        granule += (size_t)__builtin_ctzl(word) / 8;
-        if (mtr_block_at((uintptr_t)mtr_space.heap.start + granule++ * MTR_GRANULE, block)) {
-            *cursor = block->start + (block->bytes / MTR_GRANULE + 1) * MTR_GRANULE;
-            return true;
-        }
+    const __m128i *const bytes = (const void *)(mtr_space.starts.start + first);
+    uint64_t without = 0;
+    for (size_t i = 0; i < 4; i++) {
+        const __m128i chosen = _mm_and_si128(bytes[i], _mm_set1_epi8((char)bits));
+        without |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(chosen, _mm_setzero_si128()))
+                   << 16 * i;
     }
+    return ~without;
+}
+
+bool mtr_block_find(size_t *cursor, size_t end, uint8_t flags, const uint64_t *marks,
+                    mtr_block *block)
+{
+    while (*cursor < end) {
+        const size_t first = *cursor / 64 * 64;
+        uint64_t found = flags ? granules_with(first, flags) : 0;
+        if (marks)
+            found |= granules_with(first, MTR_CLASS_MASK) & ~marks[first / 64];
+        found &= UINT64_MAX << *cursor % 64;
+        *cursor = first + (found ? (size_t)__builtin_ctzl(found) + 1 : 64);
+        if (found && *cursor <= end &&
+            mtr_block_at((uintptr_t)mtr_space.heap.start + (*cursor - 1) * MTR_GRANULE, block))
+            return true;
+    }
+    *cursor = end;
     return false;
 }
 
 void mtr_block_ignore(const mtr_block *block)
 {
     tag_of(block->start, class_at(block->start))->ignored = true;
+    /* As for a block that grows. */
+    atomic_thread_fence(memory_order_seq_cst);
+    if (mtr_block_is_flagged(block->start))
+        atomic_fetch_add(&mtr_heap.flagged_then_ignored, 1);
 }
 
 bool mtr_block_watch(uintptr_t start)

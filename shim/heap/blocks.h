@@ -21,8 +21,12 @@
 #define MTR_GRANULE ((size_t)16)
 #define MTR_LARGEST_SMALL_SLOT ((size_t)14336)
 
-/* The byte of a granule: 0, the number of a small size class, or large; and maybe watched. */
-#define MTR_CLASS_LARGE 0x7f
+/* The byte of a granule: 0, the number of a small size class, or large; and two flags. A live check
+ * flags the blocks that it suspects, and those that it reports stay flagged. free clears the flag
+ * with the byte, so it never passes to the next block in that place. */
+#define MTR_CLASS_LARGE 0x3f
+#define MTR_CLASS_MASK 0x3f
+#define MTR_CLASS_FLAGGED 0x40
 #define MTR_CLASS_WATCHED 0x80
 
 typedef struct mtr_tag {
@@ -43,6 +47,7 @@ typedef struct mtr_heap_state {
     uint8_t generation; /* how many forks with threads lie behind this process */
     uint16_t slot_bytes[MTR_CLASS_LARGE];
     uint8_t class_of[MTR_LARGEST_SMALL_SLOT / MTR_GRANULE + 1]; /* by granules needed */
+    _Atomic uint32_t flagged_then_ignored; /* a count, for live checks */
 } mtr_heap_state;
 
 extern MTR_INTERNAL mtr_heap_state mtr_heap;
@@ -63,15 +68,18 @@ void mtr_block_release(void *start, uint8_t class);
 bool mtr_block_at(uintptr_t start, mtr_block *block);
 bool mtr_block_containing(uintptr_t address, mtr_block *block);
 
-/* Finds the first block at or after *cursor, and moves the cursor past it. Start with 0. */
-bool mtr_block_next(uintptr_t *cursor, mtr_block *block);
+/* Looks at the heap from *cursor, a count of granules that starts as 0, for the first block whose
+ * byte has one of `flags`, or with `marks`, whose bit there is clear. False at `end`. */
+bool mtr_block_find(size_t *cursor, size_t end, uint8_t flags, const uint64_t *marks,
+                    mtr_block *block);
 
 void mtr_block_ignore(const mtr_block *block);
 
 /* Sends the freeing of a block down the slow path. False if it is not a live block. */
 bool mtr_block_watch(uintptr_t start);
 
-/* Lets a scan read tags in pages that the program has protected. NULL reads them directly. */
+/* Lets a scan on this thread read tags in pages that the program has protected. NULL reads them
+ * directly. */
 typedef void mtr_tag_reader(uintptr_t address, mtr_tag *tag);
 void mtr_heap_read_tags_with(mtr_tag_reader *reader);
 
@@ -89,6 +97,24 @@ MTR_INLINE size_t mtr_granule_of(uintptr_t address)
 MTR_INLINE _Atomic uint8_t *mtr_class_byte(uintptr_t address)
 {
     return (_Atomic uint8_t *)mtr_space.starts.start + mtr_granule_of(address);
+}
+
+MTR_INLINE bool mtr_block_is_flagged(uintptr_t start)
+{
+    return atomic_load(mtr_class_byte(start)) & MTR_CLASS_FLAGGED;
+}
+
+/* Whether it is a root. One from before a fork with threads may have been held in a register that
+ * has vanished. */
+MTR_INLINE bool mtr_block_is_kept(const mtr_block *block)
+{
+    return block->tag.ignored == true || block->tag.generation < mtr_heap.generation;
+}
+
+MTR_INLINE mtr_range mtr_heap_range(void)
+{
+    const uintptr_t start = (uintptr_t)mtr_space.heap.start;
+    return (mtr_range){start, start + atomic_load(&mtr_space.heap.used)};
 }
 
 MTR_INLINE uint8_t mtr_small_class(size_t bytes)

@@ -8,7 +8,7 @@
 
 #include "base/lock.h"
 #include "base/memory.h"
-#include "scan/mappings.h"
+#include "base/rules.h"
 #include "scan/mark.h"
 #include "scan/stop.h"
 #include "scan/threads.h"
@@ -28,8 +28,7 @@ static uintptr_t first_thread_pointer;
 static const uint32_t *thread_flags_field; /* its bits, count and offset, as debuggers read them */
 static mtr_vector regions = {.zone = &mtr_space.tables};
 
-static mtr_vector dead; /* of mtr_range, by rising start */
-static bool dead_is_whole;
+static mtr_roots *filling;
 
 static int find_own_tls(struct dl_phdr_info *object, size_t size, void *unused)
 {
@@ -74,10 +73,10 @@ bool mtr_roots_unregister(mtr_range range)
 static void leave_out(uintptr_t start, uintptr_t end)
 {
     const mtr_range range = {start, end};
-    if (start >= end || !(dead_is_whole &= mtr_vector_push(&dead, &range, sizeof range)))
+    if (start >= end || !(filling->is_whole &= mtr_vector_push(&filling->dead, &range, sizeof range)))
         return;
-    mtr_range *const all = dead.items;
-    size_t i = dead.count - 1;
+    mtr_range *const all = filling->dead.items;
+    size_t i = filling->dead.count - 1;
     for (; i && all[i - 1].start > start; i--)
         all[i] = all[i - 1];
     all[i] = range;
@@ -193,6 +192,13 @@ static void leave_out_stacks(const mtr_vector *threads, const mtr_vector *mappin
     }
 }
 
+static void add_root(mtr_range range, mtr_access access, const mtr_mapping *mapping)
+{
+    const mtr_root root = {{range, access}, mapping};
+    if (range.start < range.end)
+        filling->is_whole &= mtr_vector_push(&filling->found, &root, sizeof root);
+}
+
 static void add_mapping(const mtr_mapping *mapping)
 {
     const uintptr_t end = mapping->range.end;
@@ -200,14 +206,12 @@ static void add_mapping(const mtr_mapping *mapping)
     mtr_access access = MTR_ACCESS_WRITTEN;
     if (mapping->is_shared)
         access = end - at > LARGEST_SHARED_READ_WHOLE ? MTR_ACCESS_RESIDENT : MTR_ACCESS_ANY;
-    const mtr_range *const all = dead.items;
-    for (size_t i = 0; i < dead.count && all[i].start < end; i++) {
-        if (all[i].start > at)
-            mtr_mark_add_root((mtr_span){{at, all[i].start}, access});
+    const mtr_range *const all = filling->dead.items;
+    for (size_t i = 0; i < filling->dead.count && all[i].start < end; i++) {
+        add_root((mtr_range){at, all[i].start}, access, mapping);
         at = all[i].end > at ? all[i].end : at;
     }
-    if (at < end)
-        mtr_mark_add_root((mtr_span){{at, end}, access});
+    add_root((mtr_range){at, end}, access, mapping);
 }
 
 static void add_regions(const mtr_vector *mappings)
@@ -215,21 +219,19 @@ static void add_regions(const mtr_vector *mappings)
     const mtr_range *const named = regions.items;
     const mtr_mapping *const all = mappings->items;
     for (size_t i = 0; i < regions.count; i++) {
-        for (size_t j = 0; j < mappings->count; j++) {
-            const mtr_range mapped = all[j].range;
-            const mtr_range both = {named[i].start > mapped.start ? named[i].start : mapped.start,
-                                    named[i].end < mapped.end ? named[i].end : mapped.end};
-            if (both.start < both.end && (all[j].may_point || all[j].is_shared))
-                mtr_mark_add_root(
-                    (mtr_span){both, all[j].is_shared ? MTR_ACCESS_ANY : MTR_ACCESS_WRITTEN});
-        }
+        for (size_t j = 0; j < mappings->count; j++)
+            if (all[j].may_point || all[j].is_shared)
+                add_root(mtr_range_within(named[i], all[j].range),
+                         all[j].is_shared ? MTR_ACCESS_ANY : MTR_ACCESS_WRITTEN, NULL);
     }
 }
 
-bool mtr_roots_add_all(const mtr_vector *threads, const mtr_vector *mappings)
+bool mtr_roots_list(mtr_roots *roots, const mtr_vector *threads, const mtr_vector *mappings)
 {
-    dead = (mtr_vector){.zone = &mtr_space.scratch};
-    dead_is_whole = true;
+    filling = roots;
+    roots->found.zone = roots->dead.zone = &mtr_space.scratch;
+    roots->found.count = roots->dead.count = 0;
+    roots->is_whole = true;
     leave_out(mtr_space.whole.start, mtr_space.whole.end);
     leave_out(own_image.start, own_image.end);
     leave_out_stacks(threads, mappings);
@@ -238,12 +240,15 @@ bool mtr_roots_add_all(const mtr_vector *threads, const mtr_vector *mappings)
     for (size_t i = 0; i < threads->count; i++) {
         leave_out(stopped[i].thread_pointer + own_tls.start,
                   stopped[i].thread_pointer + own_tls.end);
-        mtr_mark_add_root((mtr_span){stopped[i].registers, MTR_ACCESS_DIRECT});
+        const mtr_registers *const registers = &stopped[i].registers;
+        if (MTR_RULE(REGISTERS_ARE_ROOTS))
+            add_root((mtr_range){(uintptr_t)registers, (uintptr_t)(registers + 1)},
+                     MTR_ACCESS_DIRECT, NULL);
     }
     const mtr_mapping *const all = mappings->items;
     for (size_t i = 0; i < mappings->count; i++)
         if (all[i].may_point)
             add_mapping(&all[i]);
     add_regions(mappings);
-    return dead_is_whole;
+    return roots->is_whole;
 }

@@ -2,9 +2,11 @@
  * pointers between lost blocks; the reporter works out from those which are direct leaks. */
 #include "scan/scan.h"
 
+#include "base/clock.h"
 #include "base/lock.h"
 #include "base/memory.h"
-#include "scan/mappings.h"
+#include "base/rules.h"
+#include "scan/lost.h"
 #include "scan/mark.h"
 #include "scan/roots.h"
 #include "scan/stop.h"
@@ -12,59 +14,50 @@
 #include <errno.h>
 
 #define STEP_BYTES (2 * MTR_MIB)
+#define PATIENCE_NS (30 * MTR_SECOND)
 
-static mtr_vector *edges;
-static bool edges_are_whole;
-
-/* A block from before a fork with threads may have been held in a register that has vanished. */
-static void mark_kept_blocks(void)
+/* What a live check has reported stays lost, even if a stale word has come to point at it. */
+static bool is_lost(const mtr_block *block)
 {
-    mtr_block block;
-    for (uintptr_t cursor = 0; mtr_block_next(&cursor, &block);)
-        if (block.tag.ignored == true || block.tag.generation < mtr_heap.generation)
-            mtr_mark_block(&block, true);
+    return !mtr_mark_has(block) || (MTR_RULE(REPORTED_STAYS_LOST) &&
+                                    mtr_block_is_flagged(block->start) && !mtr_block_is_kept(block));
 }
 
-static void note_edges(const uintptr_t *words, size_t count)
+static bool list_lost(mtr_scan *scan, size_t end)
 {
-    mtr_block target;
-    for (size_t i = 0; i < count; i++)
-        if (mtr_word_points_to(words[i], &target) && !mtr_mark_has(&target))
-            edges_are_whole &= mtr_vector_push(edges, &target.start, sizeof target.start);
-}
-
-static bool list_lost(mtr_scan *scan)
-{
-    edges = &scan->edges;
-    edges_are_whole = true;
     mtr_block block;
-    for (uintptr_t cursor = 0; mtr_block_next(&cursor, &block);) {
-        if (mtr_mark_has(&block))
-            continue;
-        const size_t before = edges->count;
-        mtr_span_read(mtr_span_of_block(&block), note_edges);
-        const mtr_lost_block lost = {block.start, block.bytes, block.tag.stack,
-                                     (uint32_t)(edges->count - before)};
-        if (!mtr_vector_push(&scan->lost, &lost, sizeof lost))
+    for (size_t cursor = 0; mtr_block_find(&cursor, end, MTR_CLASS_FLAGGED, mtr_marks(), &block);)
+        if (is_lost(&block) &&
+            !mtr_lost_add(scan, &block, !mtr_block_is_flagged(block.start), is_lost))
             return false;
-    }
-    return edges_are_whole;
+    return true;
 }
 
 static bool scan_stopped(mtr_scan *scan, const mtr_vector *threads)
 {
     mtr_vector mappings = {.zone = &mtr_space.scratch};
-    int error = mtr_mappings_read(&mappings);
+    const int list = mtr_mappings_open(true);
+    int error = list < 0 ? errno : mtr_mappings_read(list, &mappings);
     if (error || (error = mtr_reader_open(&mappings))) {
-        mtr_line_set_error(&scan->failure, "cannot read the process's memory through /proc", error);
+        mtr_line_set_error(&scan->failure, MTR_NO_PROC, error);
         return false;
     }
-    bool whole = mtr_mark_begin() && mtr_roots_add_all(threads, &mappings);
+    mtr_roots roots = {0};
+    bool whole = mtr_mark_begin(NULL) && mtr_roots_list(&roots, threads, &mappings);
     if (whole) {
-        mark_kept_blocks();
+        const size_t end = mtr_mark_covered_bytes() / MTR_GRANULE;
+        const mtr_root *const found = roots.found.items;
+        for (size_t i = 0; i < roots.found.count; i++)
+            mtr_mark_add_root(found[i].span);
         while (mtr_mark_step(STEP_BYTES))
             continue;
-        whole = mtr_mark_is_sound() && list_lost(scan);
+        mtr_block block;
+        for (size_t cursor = 0; mtr_block_find(&cursor, end, 0, mtr_marks(), &block);)
+            if (mtr_block_is_kept(&block))
+                mtr_mark_block(&block, true);
+        while (mtr_mark_step(STEP_BYTES))
+            continue;
+        whole = mtr_mark_is_sound() && list_lost(scan, end);
     }
     mtr_reader_forget();
     if (!whole)
@@ -74,20 +67,21 @@ static bool scan_stopped(mtr_scan *scan, const mtr_vector *threads)
 
 bool mtr_scan_run(mtr_scan *scan)
 {
-    const mtr_stopped_thread asker = {
+    mtr_stopped_thread asker = {
         .tid = scan->tid,
         .thread_pointer = mtr_thread_pointer(),
         .frame = scan->caller.frame,
         .lowest_live = scan->caller.frame.sp,
-        .registers = {(uintptr_t)&scan->caller, (uintptr_t)(&scan->caller + 1)},
     };
-    mtr_vector threads = {.zone = &mtr_space.scratch};
-    if (!mtr_vector_push(&threads, &asker, sizeof asker)) {
-        mtr_line_set_error(&scan->failure, "cannot begin the scan", ENOMEM);
-        return false;
-    }
-    const bool done =
-        mtr_threads_stop(scan->pid, &threads, &scan->failure) && scan_stopped(scan, &threads);
-    mtr_threads_resume(&threads);
+    memcpy(&asker.registers, &scan->caller, sizeof scan->caller);
+    mtr_stop stop = {.pid = scan->pid, .spared = {scan->tid}};
+    mtr_stop_prepare(&stop);
+    int error = mtr_stop_threads(&stop, mtr_now_ns() + PATIENCE_NS);
+    if (!error && !mtr_vector_push(&stop.threads, &asker, sizeof asker))
+        error = ENOMEM;
+    if (error)
+        mtr_stop_explain(error, &scan->failure);
+    const bool done = !error && scan_stopped(scan, &stop.threads);
+    mtr_stop_release(&stop);
     return done;
 }

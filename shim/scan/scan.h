@@ -4,7 +4,10 @@
 
 #include "base/line.h"
 #include "base/space.h"
+#include "common/findings.h"
 #include "stacks/unwinder.h"
+
+#define MTR_NO_PROC "cannot read the process's memory through /proc"
 
 typedef struct mtr_scan {
     uint32_t pid;
@@ -13,6 +16,8 @@ typedef struct mtr_scan {
 
     mtr_vector lost;  /* of mtr_lost_block */
     mtr_vector edges; /* of uint64_t */
+    mtr_vector growth; /* of mtr_growing_site, from a live check */
+    mtr_live_record live;
     mtr_line failure;
 } mtr_scan;
 

@@ -3,137 +3,209 @@
  * are stopped. */
 #include "scan/stop.h"
 
+#include "base/clock.h"
+#include "base/counter.h"
 #include "base/folder.h"
+#include "base/rules.h"
+#include "scan/restart.h"
+#include "scan/sleepers.h"
+#include "trace/sighting.h"
 
 #include <elf.h>
 #include <errno.h>
-#include <fcntl.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/ptrace.h>
-#include <sys/syscall.h>
 #include <sys/uio.h>
-#include <sys/user.h>
 #include <sys/wait.h>
-#include <unistd.h>
 
-/* The XSAVE area up to the last vector register. */
-#define VECTOR_BYTES 2688
-/* The kernel's own code for "restart this call, unless a signal handler runs". */
-#define ERESTARTNOHAND 514
-#define PATIENCE_SECONDS 30
-
-typedef struct register_file {
-    struct user_regs_struct general;
-    uint64_t vectors[VECTOR_BYTES / 8];
-} register_file;
-
-static bool is_listed(const mtr_vector *threads, uint32_t tid)
+bool mtr_stop_spares(const mtr_stop *stop, uint32_t tid)
 {
-    const mtr_stopped_thread *const known = threads->items;
-    for (size_t i = 0; i < threads->count; i++)
-        if (known[i].tid == tid)
+    return tid == stop->spared[0] || tid == stop->spared[1];
+}
+
+/* The kernel lists threads in the same order each time, so the search starts after the last. */
+static bool is_among_first(const mtr_stop *stop, size_t count, uint32_t tid)
+{
+    static size_t next;
+    const mtr_stopped_thread *const known = stop->threads.items;
+    for (size_t i = 0; i < count; i++)
+        if (known[next++ % count].tid == tid)
             return true;
     return false;
 }
 
 /* A thread that has ended refuses ptrace with the same error as a sandbox does. */
-static bool has_ended(const mtr_folder *tasks, const char *name)
+static bool has_ended(const mtr_stop *stop, uint32_t tid)
 {
-    mtr_line text;
-    mtr_line_set(&text, name);
-    mtr_line_add(&text, "/stat");
-    const int fd = openat(tasks->fd, text.text, O_RDONLY);
-    if (fd < 0)
-        return errno == ENOENT || errno == ESRCH;
-    const ssize_t length = read(fd, text.text, sizeof text.text);
-    close(fd);
-    const char *const name_end = length > 0 ? memrchr(text.text, ')', (size_t)length) : NULL;
-    return !name_end || name_end[2] == 'Z' || name_end[2] == 'X';
+    mtr_sighting seen;
+    if (!mtr_sight_thread(stop->pid, tid, &seen))
+        return errno != EMFILE && errno != ENFILE && errno != ENOMEM;
+    return seen.state == 'Z' || seen.state == 'X';
 }
 
 static bool read_registers(mtr_stopped_thread *thread)
 {
     const pid_t tid = (pid_t)thread->tid;
-    register_file *const copy = mtr_zone_take(&mtr_space.scratch, sizeof *copy);
-    if (!copy || ptrace(PTRACE_GETREGS, tid, NULL, &copy->general) != 0)
+    struct user_regs_struct *const general = &thread->registers.general;
+    struct iovec vectors = {thread->registers.vectors, sizeof thread->registers.vectors};
+    if (ptrace(PTRACE_GETREGS, tid, NULL, general) != 0)
         return false;
-    struct iovec vectors = {copy->vectors, sizeof copy->vectors};
-    if (ptrace(PTRACE_GETREGSET, tid, NT_X86_XSTATE, &vectors) != 0 &&
-        ptrace(PTRACE_GETFPREGS, tid, NULL, copy->vectors) != 0)
-        return false;
-
-    struct user_regs_struct *const general = &copy->general;
+    mtr_restart_call(thread->tid, general, thread->asleep_since_ns);
+    thread->lowest_live = mtr_restart_look_through(general);
     thread->thread_pointer = general->fs_base;
     thread->frame = (mtr_frame){general->rip + 1, general->rsp, general->rbp};
-    thread->lowest_live = general->rsp - MTR_RED_ZONE;
-    thread->registers = (mtr_range){(uintptr_t)copy, (uintptr_t)(copy + 1)};
-    /* A few calls, such as epoll_wait, fail after any stop rather than carry on. */
-    if ((int64_t)general->orig_rax >= 0 && general->orig_rax != SYS_close &&
-        (int64_t)general->rax == -EINTR)
-        ptrace(PTRACE_POKEUSER, tid, offsetof(struct user_regs_struct, rax), (long)-ERESTARTNOHAND);
-    return true;
+    return ptrace(PTRACE_GETREGSET, tid, NT_X86_XSTATE, &vectors) == 0 ||
+           ptrace(PTRACE_GETFPREGS, tid, NULL, vectors.iov_base) == 0;
 }
 
-/* Returns 0, or an errno value. ESRCH means that the thread has ended. */
-static int stop_one(mtr_stopped_thread *thread)
+/* Moves it on from STOPPING if it has stopped, or ended. Returns 0, or an errno value. */
+static int look_in_on(mtr_stopped_thread *thread)
 {
-    const pid_t tid = (pid_t)thread->tid;
     int status = 0;
-    if (ptrace(PTRACE_SEIZE, tid, NULL, NULL) != 0 ||
-        ptrace(PTRACE_INTERRUPT, tid, NULL, NULL) != 0)
-        return errno;
-    if (waitpid(tid, &status, __WALL) != tid || !WIFSTOPPED(status))
-        return ESRCH;
+    const pid_t changed = waitpid((pid_t)thread->tid, &status, __WALL | WNOHANG);
+    if (!changed)
+        return 0;
+    thread->state = changed > 0 && WIFSTOPPED(status) ? MTR_THREAD_STOPPED : MTR_THREAD_FREE;
+    if (thread->state == MTR_THREAD_FREE)
+        return 0;
     thread->pending_signal = status >> 16 == PTRACE_EVENT_STOP ? 0 : WSTOPSIG(status);
-    errno = ENOMEM;
     return read_registers(thread) ? 0 : errno;
 }
 
-static bool stop_listed(uint32_t pid, mtr_vector *threads, mtr_line *failure)
+void mtr_stop_await(uint64_t deadline_ns)
 {
+    /* The helper blocks SIGCHLD, and gets it for each stop. */
+    sigset_t stops;
+    sigemptyset(&stops);
+    sigaddset(&stops, SIGCHLD);
+    const uint64_t left_ns = mtr_excess(deadline_ns, mtr_now_ns());
+    sigtimedwait(&stops, NULL, &(struct timespec){0, (long)mtr_min(left_ns, MTR_MS)});
+}
+
+static int await_thread(const mtr_stop *stop, mtr_stopped_thread *thread, uint64_t deadline_ns)
+{
+    for (;;) {
+        const int error = look_in_on(thread);
+        if (error || thread->state != MTR_THREAD_STOPPING)
+            return error;
+        /* The end of the first thread is not announced while others run. */
+        if (thread->tid == stop->pid && mtr_now_ns() - thread->asked_ns > MTR_MS &&
+            has_ended(stop, thread->tid)) {
+            thread->state = MTR_THREAD_FREE;
+            return 0;
+        }
+        if (mtr_now_ns() >= deadline_ns)
+            return ETIMEDOUT;
+        mtr_stop_await(deadline_ns);
+    }
+}
+
+static int ask_to_stop(const mtr_stop *stop, mtr_stopped_thread *thread)
+{
+    const uint32_t tid = thread->tid;
+    if (ptrace(PTRACE_SEIZE, (pid_t)tid, NULL, NULL) != 0) {
+        const int error = errno;
+        return error == ESRCH || has_ended(stop, tid) ? 0 : error;
+    }
+    thread->asleep_since_ns = mtr_sleeper_since(&stop->sleepers, stop->pid, tid);
+    thread->asked_ns = mtr_now_ns();
+    thread->state = MTR_THREAD_STOPPING;
+    ptrace(PTRACE_INTERRUPT, (pid_t)tid, NULL, NULL);
+    return 0;
+}
+
+static int list_new_threads(mtr_stop *stop)
+{
+    static mtr_stopped_thread next;
     mtr_folder tasks;
-    if (!mtr_folder_open(&tasks, pid, "task")) {
-        mtr_line_set_error(failure, "cannot list the threads in /proc", errno);
-        return false;
-    }
-    int error = 0;
-    mtr_stopped_thread thread = {.is_traced = true};
-    for (const char *name; !error && (name = mtr_folder_next(&tasks, &thread.tid));) {
-        if (is_listed(threads, thread.tid))
-            continue;
-        error = stop_one(&thread);
-        if (!error && !mtr_vector_push(threads, &thread, sizeof thread))
-            error = ENOMEM;
-        else if (error == ESRCH || (error && has_ended(&tasks, name)))
-            error = 0;
-    }
+    if (!mtr_folder_open(&tasks, stop->pid, 0, "task"))
+        return errno;
+    const size_t before = stop->threads.count;
+    bool is_whole = true;
+    while (is_whole && mtr_folder_next(&tasks, &next.tid))
+        if (!mtr_stop_spares(stop, next.tid) && !is_among_first(stop, before, next.tid))
+            is_whole = mtr_vector_push(&stop->threads, &next, sizeof next);
     mtr_folder_close(&tasks);
-    if (error)
+    return is_whole ? 0 : ENOMEM;
+}
+
+/* All are asked before any is waited for, so that they stop side by side. */
+static int stop_listed(mtr_stop *stop, uint64_t deadline_ns)
+{
+    const size_t before = stop->threads.count;
+    int error = list_new_threads(stop);
+    if (!before)
+        MTR_RACE_POINT(THREADS_LISTED);
+    mtr_stopped_thread *const known = stop->threads.items;
+    for (size_t i = before; !error && i < stop->threads.count; i++)
+        error = mtr_now_ns() < deadline_ns ? ask_to_stop(stop, &known[i]) : ETIMEDOUT;
+    for (size_t i = before; !error && i < stop->threads.count; i++)
+        if (known[i].state == MTR_THREAD_STOPPING)
+            error = await_thread(stop, &known[i], deadline_ns);
+    return error;
+}
+
+void mtr_stop_prepare(mtr_stop *stop)
+{
+    stop->threads.zone = stop->sleepers.zone = &mtr_space.scratch;
+    stop->thread_count = stop->threads.count = stop->sleepers.count = 0;
+    mtr_folder tasks;
+    if (!mtr_folder_open(&tasks, stop->pid, 0, "task"))
+        return;
+    for (uint32_t tid; mtr_folder_next(&tasks, &tid);)
+        if (!mtr_stop_spares(stop, tid)) {
+            stop->thread_count++;
+            mtr_sleeper_note(&stop->sleepers, stop->pid, tid);
+        }
+    mtr_folder_close(&tasks);
+    mtr_sleepers_date(&stop->sleepers);
+}
+
+int mtr_stop_threads(mtr_stop *stop, uint64_t deadline_ns)
+{
+    size_t before;
+    int error;
+    do {
+        before = stop->threads.count;
+        error = stop_listed(stop, deadline_ns);
+    } while (!error && stop->threads.count != before && MTR_RULE(THREADS_ARE_LISTED_AGAIN));
+
+    mtr_stopped_thread *const known = stop->threads.items;
+    for (size_t i = stop->threads.count; i--;)
+        if (known[i].state == MTR_THREAD_FREE)
+            memmove(&known[i], &known[i + 1], (--stop->threads.count - i) * sizeof *known);
+    return error;
+}
+
+bool mtr_stop_release(mtr_stop *stop)
+{
+    mtr_stopped_thread *const known = stop->threads.items;
+    bool are_all_free = true;
+    for (mtr_stopped_thread *thread = known; thread < known + stop->threads.count; thread++) {
+        if (thread->state == MTR_THREAD_STOPPING)
+            await_thread(stop, thread, 0);
+        if (thread->state == MTR_THREAD_STOPPED) {
+            thread->released_ns = mtr_now_ns();
+            ptrace(PTRACE_DETACH, (pid_t)thread->tid, NULL, (long)thread->pending_signal);
+            thread->state = MTR_THREAD_FREE;
+        }
+        are_all_free &= thread->state == MTR_THREAD_FREE;
+    }
+    return are_all_free;
+}
+
+void mtr_stop_explain(int error, mtr_line *failure)
+{
+    if (error == ETIMEDOUT)
+        mtr_line_set(failure, "a thread is stuck in the kernel, and did not stop");
+    else if (error == ENOENT || error == EACCES)
+        mtr_line_set_error(failure, "cannot list the threads in /proc", error);
+    else if (error == ENOMEM)
+        mtr_line_set_error(failure, "cannot begin the scan", error);
+    else
         mtr_line_set_error(failure,
                            "cannot stop the other threads with ptrace, which a debugger, strace "
                            "or a sandbox prevents",
                            error);
-    return !error;
-}
-
-bool mtr_threads_stop(uint32_t pid, mtr_vector *threads, mtr_line *failure)
-{
-    /* A thread can be stuck in the kernel. The alarm ends the helper, which frees the others. */
-    alarm(PATIENCE_SECONDS);
-    size_t before;
-    bool stopped;
-    do {
-        before = threads->count;
-        stopped = stop_listed(pid, threads, failure);
-    } while (stopped && threads->count != before);
-    alarm(0);
-    return stopped;
-}
-
-void mtr_threads_resume(const mtr_vector *threads)
-{
-    const mtr_stopped_thread *const known = threads->items;
-    for (size_t i = 0; i < threads->count; i++)
-        if (known[i].is_traced)
-            ptrace(PTRACE_DETACH, (pid_t)known[i].tid, NULL, (long)known[i].pending_signal);
 }

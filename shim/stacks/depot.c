@@ -65,3 +65,8 @@ const mtr_stack *mtr_depot_get(uint32_t id)
                          id + (stack->depth + 1) / 2 < mtr_depot_id_limit();
     return genuine ? stack : NULL;
 }
+
+uint32_t *mtr_depot_note(uint32_t id)
+{
+    return mtr_depot_get(id) ? &stack_at(id)->note : NULL;
+}

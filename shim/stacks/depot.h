@@ -13,6 +13,7 @@ typedef struct mtr_stack {
     mtr_stack_record record;
     uint32_t next; /* in its bucket */
     uint32_t depth;
+    uint32_t note; /* see mtr_depot_note */
     uint64_t frames[];
 } mtr_stack;
 
@@ -21,6 +22,9 @@ uint32_t mtr_depot_put(mtr_entry entry, bool caller_only, const uint64_t *frames
 
 /* NULL unless `id` is one that was handed out: a tag may have been overwritten. */
 const mtr_stack *mtr_depot_get(uint32_t id);
+
+/* A word that live checks keep with the stack, which starts as 0. NULL as above. */
+uint32_t *mtr_depot_note(uint32_t id);
 
 /* Every id is below this. */
 size_t mtr_depot_id_limit(void);

@@ -15,8 +15,8 @@ void mtr_write_folded(FILE *out, const mtr_report *report)
 {
     if (report->input->failure)
         fputs("[the leak check FAILED] 1\n", out);
-    for (size_t i = 0; i < report->leak_count; i++) {
-        const mtr_named_stack *const stack = report->leaks[i].stack;
+    for (size_t i = 0; i < report->news.count; i++) {
+        const mtr_named_stack *const stack = report->news.items[i].stack;
         fputs(!stack->count ? "[unknown]" : stack->caller_only ? "[not sampled];" : "", out);
         for (size_t j = stack->count; j--;) {
             const mtr_place *const place = stack->places[j];
@@ -28,6 +28,6 @@ void mtr_write_folded(FILE *out, const mtr_report *report)
             }
             fputs(j ? ";" : "", out);
         }
-        fprintf(out, " %" PRIu64 "\n", report->leaks[i].amount.bytes);
+        fprintf(out, " %" PRIu64 "\n", report->news.items[i].amount.bytes);
     }
 }

@@ -53,9 +53,9 @@ static void write_listing(FILE *out, const mtr_report *report, const mtr_misuse 
 
 static void write_leak(FILE *out, const mtr_report *report, size_t index)
 {
-    const mtr_leak *const leak = &report->leaks[index];
+    const mtr_leak *const leak = &report->all.items[index];
     fprintf(out, "<details%s><summary><meter max=\"%" PRIu64 "\" value=\"%" PRIu64 "\"></meter>",
-            index < OPEN_AT_FIRST ? " open" : "", report->total.bytes, leak->amount.bytes);
+            index < OPEN_AT_FIRST ? " open" : "", report->all.total.bytes, leak->amount.bytes);
     mtr_write_leak_heading(out, leak);
     for (size_t i = 1; i < leak->stack->count; i++) {
         if (leak->stack->places[i]->function) {
@@ -76,11 +76,11 @@ static void write_verdict(FILE *out, const mtr_report *report)
     if (report->input->failure) {
         fputs("the leak check FAILED</strong>: ", out);
         write_escaped(out, report->input->failure);
-    } else if (report->leak_count) {
+    } else if (report->all.count) {
         fprintf(out,
                 "%" PRIu64 " byte(s) leaked in %" PRIu64
                 " allocation(s)</strong>, of which %" PRIu64 " byte(s) directly",
-                report->total.bytes, report->total.blocks, report->direct.bytes);
+                report->all.total.bytes, report->all.total.blocks, report->all.direct.bytes);
     } else {
         fputs("no leaks</strong>", out);
     }
@@ -96,8 +96,16 @@ void mtr_write_html(FILE *out, const mtr_report *report)
     write_escaped(out, report->input->program);
     fputs("</h1>\n", out);
     write_verdict(out, report);
-    for (size_t i = 0; i < report->leak_count; i++)
+    for (size_t i = 0; i < report->all.count; i++)
         write_leak(out, report, i);
+    fputs(report->growth_count ? "<h2>Still reachable, and growing</h2>\n" : "", out);
+    for (size_t i = 0; i < report->growth_count; i++) {
+        fputs("<details><summary>", out);
+        mtr_write_growth_heading(out, &report->growth[i]);
+        fputs("</summary>\n", out);
+        write_listing(out, report, NULL, report->growth[i].stack);
+        fputs("</details>\n", out);
+    }
     fputs(report->misuse_count ? "<h2>Bad frees</h2>\n" : "", out);
     for (size_t i = 0; i < report->misuse_count; i++)
         write_listing(out, report, &report->misuses[i], NULL);

@@ -45,8 +45,8 @@ static json_t *stack_of(const mtr_named_stack *stack)
 static json_t *leaks_of(const mtr_report *report)
 {
     json_t *const leaks = json_array();
-    for (size_t i = 0; i < report->leak_count; i++) {
-        const mtr_leak *const leak = &report->leaks[i];
+    for (size_t i = 0; i < report->all.count; i++) {
+        const mtr_leak *const leak = &report->all.items[i];
         append(leaks, json_pack("{s:s, s:I, s:I, s:b, s:o}", "kind",
                                 leak->is_direct ? "direct" : "indirect", "bytes",
                                 (json_int_t)leak->amount.bytes, "allocations",
@@ -85,22 +85,50 @@ static json_t *summary_of(const mtr_report *report)
 {
     if (report->input->failure)
         return json_null();
-    return json_pack("{s:I, s:I, s:I, s:I}", "bytes", (json_int_t)report->total.bytes,
-                     "allocations", (json_int_t)report->total.blocks, "direct_bytes",
-                     (json_int_t)report->direct.bytes, "direct_allocations",
-                     (json_int_t)report->direct.blocks);
+    return json_pack("{s:I, s:I, s:I, s:I}", "bytes", (json_int_t)report->all.total.bytes,
+                     "allocations", (json_int_t)report->all.total.blocks, "direct_bytes",
+                     (json_int_t)report->all.direct.bytes, "direct_allocations",
+                     (json_int_t)report->all.direct.blocks);
+}
+
+static json_t *growth_of(const mtr_report *report)
+{
+    json_t *const sites = json_array();
+    for (size_t i = 0; i < report->growth_count; i++) {
+        const mtr_growth *const growth = &report->growth[i];
+        append(sites, json_pack("{s:I, s:I, s:I, s:I, s:b, s:o}", "bytes",
+                                (json_int_t)growth->site.bytes, "allocations",
+                                (json_int_t)growth->site.blocks, "gained_bytes",
+                                (json_int_t)growth->site.gained_bytes, "checks",
+                                (json_int_t)growth->site.checks, "caller_only",
+                                growth->stack->caller_only, "stack", stack_of(growth->stack)));
+    }
+    return sites;
+}
+
+static json_t *live_of(const mtr_report *report)
+{
+    const mtr_live_record *const live = &report->input->live;
+    return json_pack("{s:I, s:s?, s:I, s:I, s:I, s:I, s:I, s:o}", "check", (json_int_t)live->number,
+                     "method", live->method ? mtr_method_names[live->method] : NULL, "duration_us",
+                     (json_int_t)(live->duration_ns / 1000), "stops", (json_int_t)live->stops,
+                     "longest_stop_us", (json_int_t)(live->longest_stop_ns / 1000), "new_bytes",
+                     (json_int_t)report->news.total.bytes, "new_allocations",
+                     (json_int_t)report->news.total.blocks, "growing", growth_of(report));
 }
 
 void mtr_write_json(FILE *out, const mtr_report *report)
 {
     const mtr_input *const input = report->input;
-    const char *const status = input->failure ? "failed" : report->leak_count ? "leaks" : "clean";
+    const char *const status = input->failure ? "failed" : report->all.count ? "leaks" : "clean";
     json_t *const root = checked(
         json_pack("{s:s, s:i, s:s, s:s?, s:s, s:I, s:o, s:o, s:o, s:o}", "format", "metro-leaks",
                   "version", MTR_JSON_VERSION, "status", status, "failure", input->failure,
                   "program", input->program, "pid", (json_int_t)input->check.pid, "summary",
                   summary_of(report), "leaks", input->failure ? json_null() : leaks_of(report),
                   "suppressed", suppressed_of(report), "bad_frees", bad_frees_of(report)));
+    if (input->live.number && json_object_set_new(root, "live", live_of(report)) != 0)
+        checked(NULL);
     if (json_dumpf(root, out, JSON_INDENT(1)) != 0)
         checked(NULL);
     fputc('\n', out);

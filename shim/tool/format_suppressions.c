@@ -24,11 +24,14 @@ static void write_frame(FILE *out, const mtr_place *place)
 
 void mtr_write_suppressions(FILE *out, const mtr_report *report)
 {
+    /* A live check that only repeats its total adds nothing. */
+    if (report->input->live.number > 1 && !report->news.count && !report->input->failure)
+        return;
     fprintf(out, MTR_SUPPRESSIONS_HEADING "%d\n", MTR_SUPPRESSIONS_VERSION);
     if (report->input->failure)
         fprintf(out, "# The leak check FAILED: %s\n", report->input->failure);
-    for (size_t i = 0; i < report->leak_count; i++) {
-        const mtr_named_stack *const stack = report->leaks[i].stack;
+    for (size_t i = 0; i < report->news.count; i++) {
+        const mtr_named_stack *const stack = report->news.items[i].stack;
         if (!stack->count)
             continue;
         /* Which block of a cycle counts as direct may change from run to run. */

@@ -1,7 +1,9 @@
 /* The report for people, laid out as LeakSanitizer's so that scripts for that one work. */
 #include "tool/formats.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 
 void mtr_write_stack(FILE *out, const mtr_named_stack *stack)
 {
@@ -72,22 +74,79 @@ static void write_suppressed(FILE *out, const mtr_report *report)
         fputc('\n', out);
 }
 
-void mtr_write_text(FILE *out, const mtr_report *report)
+static void write_live_heading(FILE *out, const mtr_input *input)
 {
-    if (report->input->failure)
-        mtr_write_failure(out, report);
-    if (!report->leak_count)
-        return;
+    const mtr_live_record *const live = &input->live;
+    fprintf(out, "==%" PRIu32 "==metro-leaks: check %" PRIu32 " of %s", input->check.pid,
+            live->number, input->program);
+    if (live->method)
+        fprintf(out, ", by %s", mtr_method_names[live->method]);
+    if (live->refusal == EBUSY)
+        fputs(" (the program has a userfaultfd of its own)", out);
+    else if (live->refusal)
+        fprintf(out, " (userfaultfd: %s)", strerror((int)live->refusal));
+    fprintf(out, ", took %.3f s and %" PRIu32 " stop(s) of at most %.3f ms\n",
+            (double)live->duration_ns / 1e9, live->stops, (double)live->longest_stop_ns / 1e6);
+}
+
+void mtr_write_growth_heading(FILE *out, const mtr_growth *growth)
+{
+    fprintf(out,
+            "Growing: %" PRIu64 " byte(s) in %" PRIu64 " reachable object(s), up by %" PRIu64
+            " byte(s) over %" PRIu32 " checks",
+            growth->site.bytes, growth->site.blocks, growth->site.gained_bytes,
+            growth->site.checks);
+}
+
+static void write_news(FILE *out, const mtr_report *report)
+{
     fputs("\n=================================================================\n", out);
     write_error_prefix(out, report);
     fprintf(out, "detected memory leaks in %s\n\n", report->input->program);
-    for (size_t i = 0; i < report->leak_count; i++) {
-        mtr_write_leak_heading(out, &report->leaks[i]);
+    for (size_t i = 0; i < report->news.count; i++) {
+        mtr_write_leak_heading(out, &report->news.items[i]);
         fputs(" allocated from:\n", out);
-        mtr_write_stack(out, report->leaks[i].stack);
+        mtr_write_stack(out, report->news.items[i].stack);
         fputc('\n', out);
     }
+    const mtr_amount all = report->all.total;
+    const mtr_amount news = report->news.total;
+    if (all.blocks > news.blocks)
+        fprintf(out, "Earlier checks reported %" PRIu64 " byte(s) in %" PRIu64 " object(s).\n\n",
+                all.bytes - news.bytes, all.blocks - news.blocks);
     write_suppressed(out, report);
-    fprintf(out, "SUMMARY: metro-leaks: %" PRIu64 " byte(s) leaked in %" PRIu64 " allocation(s).\n",
-            report->total.bytes, report->total.blocks);
+}
+
+static void write_whole(FILE *out, const mtr_report *report, bool is_for_asker)
+{
+    const mtr_input *const input = report->input;
+    const bool shows_growth = input->check.occasion == MTR_OCCASION_REQUEST ||
+                              input->live.growth_is_news || report->news.count;
+    const size_t growth_count = shows_growth ? report->growth_count : 0;
+    if (input->live.number && (report->all.count || growth_count || input->failure || is_for_asker))
+        write_live_heading(out, input);
+    if (input->failure)
+        mtr_write_failure(out, report);
+    if (input->live.number ? report->news.count : report->all.count)
+        write_news(out, report);
+    for (size_t i = 0; i < growth_count; i++) {
+        mtr_write_growth_heading(out, &report->growth[i]);
+        fputs(", allocated from:\n", out);
+        mtr_write_stack(out, report->growth[i].stack);
+        fputc('\n', out);
+    }
+    if (report->all.count || (is_for_asker && !input->failure))
+        fprintf(out,
+                "SUMMARY: metro-leaks: %" PRIu64 " byte(s) leaked in %" PRIu64 " allocation(s).\n",
+                report->all.total.bytes, report->all.total.blocks);
+}
+
+void mtr_write_text(FILE *out, const mtr_report *report)
+{
+    write_whole(out, report, false);
+}
+
+void mtr_write_answer(FILE *out, const mtr_report *report)
+{
+    write_whole(out, report, true);
 }

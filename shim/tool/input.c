@@ -63,6 +63,12 @@ static void take_record(mtr_input *input, uint32_t type, void *payload, size_t b
     } else if (type == MTR_RECORD_BAD_FREES) {
         input->bad_frees = payload;
         input->bad_free_count = bytes / sizeof *input->bad_frees;
+    } else if (type == MTR_RECORD_LIVE && bytes == sizeof input->live &&
+               ((const mtr_live_record *)payload)->method < MTR_METHOD_COUNT) {
+        input->live = *(const mtr_live_record *)payload;
+    } else if (type == MTR_RECORD_GROWTH) {
+        input->growing = payload;
+        input->growing_count = bytes / sizeof *input->growing;
     } else {
         refuse();
     }

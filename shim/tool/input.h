@@ -29,6 +29,9 @@ typedef struct mtr_input {
     size_t edge_count;
     const mtr_bad_free *bad_frees;
     size_t bad_free_count;
+    mtr_live_record live; /* its number is 0 unless the check is a live one */
+    const mtr_growing_site *growing;
+    size_t growing_count;
 } mtr_input;
 
 /* Also tells the symbolizer of the modules. Ends the process if the stream is not whole. */

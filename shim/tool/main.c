@@ -1,5 +1,6 @@
 /* The command line. Each flag becomes the setting of the same name in METRO_LEAKS. */
 #include "common/findings.h"
+#include "tool/ask.h"
 #include "tool/launch.h"
 #include "tool/reporter.h"
 #include "tool/support.h"
@@ -13,7 +14,9 @@
 
 static const char usage[] =
     "usage: metro-leaks [OPTION...] -- PROGRAM [ARGUMENT...]\n"
+    "       metro-leaks --check PID\n"
     "Runs PROGRAM, and reports the memory that nothing points to when it exits.\n"
+    "--check asks a process that runs under metro-leaks for a check now.\n"
     "\n"
     "  --stacks all|sampled     unwind every allocation (the default), or only some\n"
     "  --depth N                keep N frames of a stack, up to 256; by default 64\n"
@@ -28,11 +31,22 @@ static const char usage[] =
     "  --debug-dir FOLDER       also look there for separate debug files\n"
     "  --help, --version\n"
     "\n"
+    "While it runs:\n"
+    "  --every TIME             check that often, as in 30s\n"
+    "  --listen                 wait for --check on a thread, so that it needs no ptrace\n"
+    "  --pause TIME             the longest stop of its threads; by default 4ms\n"
+    "  --quantum TIME           the longest run of a check; by default 250us\n"
+    "  --utilization SHARE      what a check leaves of its core; by default 0.7\n"
+    "  --method auto|userfaultfd|fork\n"
+    "  --trace FILE             record the pauses, for metro-prof\n"
+    "\n"
     "%p in an output's name becomes the process id. The exit status is 125 if the check failed.\n";
 
 enum {
     FLAG_PLAIN = 1,
     FLAG_OUTPUT, /* its value may hold %p and %% */
+    FLAG_NUMBER, /* its value may hold a space or % */
+    FLAG_CHECK,
     FLAG_HELP = 'h',
     FLAG_VERSION = 'V',
 };
@@ -49,6 +63,14 @@ static const struct option flags[] = {
     {"html", required_argument, NULL, FLAG_OUTPUT},
     {"folded", required_argument, NULL, FLAG_OUTPUT},
     {"gen-suppressions", required_argument, NULL, FLAG_OUTPUT},
+    {"every", required_argument, NULL, FLAG_NUMBER},
+    {"listen", no_argument, NULL, FLAG_PLAIN},
+    {"pause", required_argument, NULL, FLAG_NUMBER},
+    {"quantum", required_argument, NULL, FLAG_NUMBER},
+    {"utilization", required_argument, NULL, FLAG_NUMBER},
+    {"method", required_argument, NULL, FLAG_PLAIN},
+    {"trace", required_argument, NULL, FLAG_OUTPUT},
+    {"check", required_argument, NULL, FLAG_CHECK},
     {"help", no_argument, NULL, FLAG_HELP},
     {"version", no_argument, NULL, FLAG_VERSION},
     {0},
@@ -83,7 +105,7 @@ static void add_flag(const struct option *flag, const char *value)
         if (flag->val == FLAG_OUTPUT && at[0] == '%' && (at[1] == 'p' || at[1] == '%')) {
             escaped[length++] = *at++;
             escaped[length++] = *at;
-        } else if (mtr_path_must_escape(*at)) {
+        } else if (mtr_path_must_escape(*at) && !(flag->val == FLAG_NUMBER && strchr(" %", *at))) {
             length += (size_t)sprintf(escaped + length, "%%%02X", (unsigned char)*at);
         } else {
             escaped[length++] = *at;
@@ -143,9 +165,13 @@ int main(int argument_count, char **arguments)
             return print(flag == FLAG_HELP ? usage : "metro-leaks " PACKAGE_VERSION "\n");
         if (flag == '?')
             mtr_die("'%s' is not an option; see metro-leaks --help", word);
-        if (flag == ':' || strcmp(optarg, "--") == 0)
+        if (flag == ':' || (optarg && strcmp(optarg, "--") == 0))
             mtr_die("'%s' needs a value", word);
-        add_flag(&flags[index], optarg);
+        if (flag == FLAG_CHECK && (word != arguments[1] || optind != argument_count))
+            mtr_die("--check takes a process id and nothing else: the process keeps its options");
+        if (flag == FLAG_CHECK)
+            return mtr_ask_for_check(optarg);
+        add_flag(&flags[index], optarg ? optarg : "yes");
     }
     if (optind >= argument_count)
         mtr_die("no program to run; see metro-leaks --help");

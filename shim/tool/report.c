@@ -32,34 +32,36 @@ static int compare_by_size(const void *left_item, const void *right_item)
 }
 
 /* `groups` has two for each stack, of which some are empty and some alike. */
-static void merge_groups(mtr_report *report, mtr_leak *groups, size_t count)
+static mtr_leaks merge_groups(mtr_leak *groups, size_t count)
 {
+    mtr_leaks merged = {.items = groups};
     qsort(groups, count, sizeof *groups, compare_by_stack);
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
         const mtr_leak group = groups[i];
         if (!group.amount.blocks)
             continue;
-        add(&report->total, group.amount);
+        add(&merged.total, group.amount);
         if (group.is_direct)
-            add(&report->direct, group.amount);
+            add(&merged.direct, group.amount);
         if (kept && compare_by_stack(&groups[kept - 1], &group) == 0)
             add(&groups[kept - 1].amount, group.amount);
         else
             groups[kept++] = group;
     }
     qsort(groups, kept, sizeof *groups, compare_by_size);
-    report->leaks = groups;
-    report->leak_count = kept;
+    merged.count = kept;
+    return merged;
 }
 
 static void add_leaks(mtr_report *report, mtr_input *input, const mtr_named_stack *stacks)
 {
     const size_t group_count = 2 * (input->stack_count + 1);
     mtr_leak *const groups = mtr_zeroed(group_count, sizeof *groups);
+    mtr_leak *const new_groups = mtr_zeroed(group_count, sizeof *new_groups);
     uint32_t *const rule_of_group = mtr_zeroed(group_count, sizeof *rule_of_group);
     for (size_t i = 0; i < group_count; i++) {
-        groups[i] = (mtr_leak){.stack = &stacks[i / 2], .is_direct = i % 2};
+        groups[i] = new_groups[i] = (mtr_leak){.stack = &stacks[i / 2], .is_direct = i % 2};
         rule_of_group[i] = mtr_suppressions_match(report->suppressions, &stacks[i / 2], i % 2);
     }
 
@@ -72,15 +74,30 @@ static void add_leaks(mtr_report *report, mtr_input *input, const mtr_named_stac
         if (rule_of_group[group_of[i]] && !rule_of[i])
             mtr_graph_flood(&graph, i, rule_of, rule_of_group[group_of[i]]);
     }
-    for (size_t i = 0; i < graph.count; i++)
-        add(rule_of[i] ? &report->suppressed[rule_of[i] - 1] : &groups[group_of[i]].amount,
-            (mtr_amount){input->blocks[i].bytes, 1});
-    merge_groups(report, groups, group_count);
+    for (size_t i = 0; i < graph.count; i++) {
+        const mtr_amount block = {input->blocks[i].bytes, 1};
+        add(rule_of[i] ? &report->suppressed[rule_of[i] - 1] : &groups[group_of[i]].amount, block);
+        if (!rule_of[i] && input->blocks[i].is_new)
+            add(&new_groups[group_of[i]].amount, block);
+    }
+    report->all = merge_groups(groups, group_count);
+    report->news = merge_groups(new_groups, group_count);
 
     free(rule_of);
     free(group_of);
     free(leads);
     free(rule_of_group);
+}
+
+/* Naming takes most of a report's time, and a live check may only have to repeat its total. */
+static bool needs_names(const mtr_input *input, const mtr_suppressions *suppressions)
+{
+    bool has_news = false;
+    for (size_t i = 0; !has_news && i < input->block_count; i++)
+        has_news = input->blocks[i].is_new;
+    return has_news || !input->live.number || input->growing_count || suppressions->count ||
+           input->settings.outputs[MTR_FORMAT_JSON].length ||
+           input->settings.outputs[MTR_FORMAT_HTML].length;
 }
 
 mtr_report mtr_report_build(mtr_input *input, const mtr_suppressions *suppressions)
@@ -90,9 +107,16 @@ mtr_report mtr_report_build(mtr_input *input, const mtr_suppressions *suppressio
                          .suppressed = mtr_zeroed(suppressions->count, sizeof(mtr_amount))};
     /* The extra one stands for any stack that is not known. */
     mtr_named_stack *const stacks = mtr_zeroed(input->stack_count + 1, sizeof *stacks);
-    for (size_t i = 0; i < input->stack_count; i++)
+    const size_t named_count = needs_names(input, suppressions) ? input->stack_count : 0;
+    for (size_t i = 0; i < named_count; i++)
         stacks[i] = mtr_stack_name(&input->stacks[i]);
     add_leaks(&report, input, stacks);
+    for (size_t i = 0; i < input->growing_count; i++) {
+        const mtr_growth grown = {input->growing[i],
+                                  &stacks[mtr_input_find_stack(input, input->growing[i].stack)]};
+        if (!mtr_suppressions_match(suppressions, grown.stack, true))
+            *MTR_APPEND(report.growth, report.growth_count) = grown;
+    }
     for (size_t i = 0; i < input->bad_free_count; i++)
         *MTR_APPEND(report.misuses, report.misuse_count) = (mtr_misuse){
             input->bad_frees[i], &stacks[mtr_input_find_stack(input, input->bad_frees[i].stack)]};

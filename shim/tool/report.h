@@ -21,12 +21,24 @@ typedef struct mtr_misuse {
     const mtr_named_stack *stack;
 } mtr_misuse;
 
-typedef struct mtr_report {
-    const mtr_input *input;
-    mtr_leak *leaks; /* the direct ones first, and then the largest first */
-    size_t leak_count;
+typedef struct mtr_leaks {
+    mtr_leak *items; /* the direct ones first, and then the largest first */
+    size_t count;
     mtr_amount direct;
     mtr_amount total;
+} mtr_leaks;
+
+typedef struct mtr_growth {
+    mtr_growing_site site;
+    const mtr_named_stack *stack;
+} mtr_growth;
+
+typedef struct mtr_report {
+    const mtr_input *input;
+    mtr_leaks all;
+    mtr_leaks news; /* what no live check has reported */
+    mtr_growth *growth;
+    size_t growth_count;
     const mtr_suppressions *suppressions;
     mtr_amount *suppressed; /* by each rule */
     mtr_misuse *misuses;

@@ -10,6 +10,7 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <poll.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -51,7 +52,7 @@ static bool send_to(int fd, mtr_writer *writer, const mtr_report *report)
     while (done < length) {
         const ssize_t written = write(fd, text + done, length - done);
         /* The program may have made its stderr non-blocking. */
-        if (written < 0 && errno == EAGAIN)
+        if (written < 0 && errno == EAGAIN && fcntl(fd, F_GETFL) & O_NONBLOCK)
             poll(&(struct pollfd){.fd = fd, .events = POLLOUT}, 1, -1);
         else if (written <= 0)
             break;
@@ -110,7 +111,7 @@ static bool load_suppressions(const mtr_input *input, mtr_suppressions *all)
 static bool write_all_formats(const mtr_report *report)
 {
     const mtr_input *const input = report->input;
-    const bool has_news = report->leak_count || report->misuse_count || input->failure;
+    const bool has_news = report->all.count || report->growth_count || report->misuse_count || input->failure;
     const bool has_files =
         input->settings.first_pid == input->check.pid || input->check.earlier_checks || has_news;
     bool written = true;
@@ -119,26 +120,31 @@ static bool write_all_formats(const mtr_report *report)
             written &= write_file(report, format);
     if (!written || input->failure || !input->settings.outputs[MTR_FORMAT_TEXT].length)
         send_to(STDERR_FILENO, mtr_write_text, report);
+    if (input->check.occasion == MTR_OCCASION_REQUEST)
+        send_to(MTR_ASKER_FD, mtr_write_answer, report);
     return written;
 }
 
 int mtr_report_findings(void)
 {
-    /* The shim's helper blocked every signal, and Ctrl-C should still work. */
-    sigset_t none;
-    sigemptyset(&none);
-    signal(SIGPIPE, SIG_IGN);
-    signal(SIGXFSZ, SIG_IGN);
-    sigprocmask(SIG_SETMASK, &none, NULL);
-
     static mtr_input input;
     static mtr_suppressions suppressions;
     static mtr_report report;
+    signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN);
     mtr_input_read(stdin, &input);
+    /* The shim's helper blocked every signal. Ctrl-C should still work at exit, but a signal to a
+     * running server's process group should not cost it a report. Nor should this preempt it. */
+    sigset_t none;
+    sigemptyset(&none);
+    if (input.live.number)
+        sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
+    else
+        sigprocmask(SIG_SETMASK, &none, NULL);
     if (input.settings.debug_dir.length)
         mtr_symbols_search_in(full_path(&input, input.settings.debug_dir));
 
-    const bool is_check = input.check.occasion == MTR_OCCASION_CHECK;
+    const bool is_check = input.check.occasion != MTR_OCCASION_BAD_FREE;
     bool good = !is_check || load_suppressions(&input, &suppressions);
     report = mtr_report_build(&input, &suppressions);
     if (is_check) {
@@ -148,5 +154,5 @@ int mtr_report_findings(void)
     }
     if (!good || input.failure)
         return MTR_REPORTED_FAILURE;
-    return report.leak_count ? MTR_REPORTED_LEAKS : MTR_REPORTED_CLEAN;
+    return report.all.count ? MTR_REPORTED_LEAKS : MTR_REPORTED_CLEAN;
 }

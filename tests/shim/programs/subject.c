@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 const char *argument = "";
+char **later_arguments;
 static sem_t announcements;
 
 void fail(const char *file, int line, const char *condition)
@@ -97,9 +98,10 @@ int status_of(int pid)
 int main(int argc, char **argv)
 {
     static const scenario *const lists[] = {held_scenarios, hidden_scenarios, hostile_scenarios,
-                                            malloc_scenarios, report_scenarios};
+                                            malloc_scenarios, report_scenarios, live_call_scenarios, live_race_scenarios, live_server_scenarios, live_torture_scenarios};
     REQUIRE(argc >= 2 && sem_init(&announcements, 0, 0) == 0);
     argument = argc > 2 ? argv[2] : "";
+    later_arguments = argv + (argc > 2 ? 3 : 2);
     for (size_t i = 0; i < sizeof lists / sizeof *lists; i++) {
         for (const scenario *each = lists[i]; each->name; each++) {
             if (strcmp(each->name, argv[1]) == 0) {

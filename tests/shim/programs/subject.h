@@ -26,10 +26,15 @@ typedef struct scenario {
 extern const scenario held_scenarios[];
 extern const scenario hidden_scenarios[];
 extern const scenario hostile_scenarios[];
+extern const scenario live_call_scenarios[];
+extern const scenario live_race_scenarios[];
+extern const scenario live_server_scenarios[];
+extern const scenario live_torture_scenarios[];
 extern const scenario malloc_scenarios[];
 extern const scenario report_scenarios[];
 
 extern const char *argument; /* or "" */
+extern char **later_arguments;
 
 _Noreturn void fail(const char *file, int line, const char *condition);
 

@@ -1,0 +1,160 @@
+/* All goes through /proc, so none of the program's descriptors is used. A pipe is opened afresh, and
+ * tee copies its contents without taking them. */
+#include "live/kernel.h"
+
+#include "base/folder.h"
+#include "base/rules.h"
+#include "check/helper.h"
+#include "scan/mark.h"
+#include "trace/sighting.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define UNITS_PER_DESCRIPTOR 64
+
+static struct {
+    uint32_t pid;
+    uint32_t tid;
+    mtr_folder descriptors;
+    bool reads;
+    bool saw_userfaultfd;
+    int error;
+} survey;
+
+/* The first thread may have ended, and the shim's own have tables of their own. */
+static int open_descriptors(const mtr_stop *stop)
+{
+    mtr_folder tasks;
+    if (!mtr_folder_open(&tasks, stop->pid, 0, "task"))
+        return errno;
+    int error = ESRCH;
+    for (mtr_sighting seen; error && mtr_folder_next(&tasks, &survey.tid);)
+        if (!mtr_stop_spares(stop, survey.tid) && mtr_sight_thread(stop->pid, survey.tid, &seen) &&
+            seen.state != 'Z')
+            error = mtr_folder_open(&survey.descriptors, stop->pid, survey.tid, "fd") ? 0 : errno;
+    mtr_folder_close(&tasks);
+    return error;
+}
+
+void mtr_kernel_begin(const mtr_stop *stop, bool reads)
+{
+    const bool was_closed = mtr_open_to_helper();
+    survey.pid = stop->pid;
+    survey.reads = reads;
+    survey.saw_userfaultfd = false;
+    survey.error = open_descriptors(stop);
+    mtr_close_to_helper(was_closed);
+}
+
+/* "tfd: 5 events: 19 data: 55d0c2a012a0 pos:0 ..." */
+static bool take_epoll_entry(const char *line)
+{
+    const char *data = strstr(line, " data:");
+    if (data) {
+        data += strlen(" data:");
+        data += strspn(data, " ");
+        const uintptr_t word = mtr_take_hex(&data);
+        mtr_mark_words(&word, 1);
+    }
+    return true;
+}
+
+static void read_epoll(const char *name)
+{
+    mtr_line path;
+    mtr_proc_path(&path, survey.pid, survey.tid, "fdinfo/");
+    mtr_line_add(&path, name);
+    const int entries = open(path.text, O_RDONLY);
+    if (entries < 0)
+        return;
+    mtr_proc_lines(entries, take_epoll_entry);
+    close(entries);
+}
+
+/* A message may put its pointer at any offset. */
+static void read_unaligned(int fd)
+{
+    static char bytes[4096];
+    size_t kept = 0;
+    for (ssize_t got; (got = read(fd, bytes + kept, sizeof bytes - kept)) > 0;) {
+        const size_t count = kept + (size_t)got;
+        size_t at = 0;
+        for (uintptr_t word; at + sizeof word <= count; at++) {
+            memcpy(&word, bytes + at, sizeof word);
+            mtr_mark_words(&word, 1);
+        }
+        kept = count - at;
+        memmove(bytes, bytes + at, kept);
+    }
+}
+
+static void read_pipe(const char *name)
+{
+    /* Only a pipe that the program reads itself, so that its writers notice no new reader. */
+    struct stat link;
+    if (fstatat(survey.descriptors.fd, name, &link, AT_SYMLINK_NOFOLLOW) != 0 ||
+        !(link.st_mode & S_IRUSR))
+        return;
+    /* The number may have been reused by now, and opening a device is not harmless. */
+    const int held = openat(survey.descriptors.fd, name, O_PATH);
+    mtr_line path;
+    mtr_line_set(&path, "/proc/self/fd/");
+    mtr_line_add_number(&path, (uint64_t)held, 10);
+    struct stat file;
+    const int original = held >= 0 && fstat(held, &file) == 0 && S_ISFIFO(file.st_mode)
+                             ? open(path.text, O_RDONLY | O_NONBLOCK)
+                             : -1;
+    int waiting = 0;
+    int copy[2];
+    if (original >= 0 && ioctl(original, FIONREAD, &waiting) == 0 && waiting &&
+        pipe2(copy, O_NONBLOCK) == 0) {
+        fcntl(copy[1], F_SETPIPE_SZ, fcntl(original, F_GETPIPE_SZ));
+        tee(original, copy[1], INT_MAX, SPLICE_F_NONBLOCK);
+        close(copy[1]);
+        read_unaligned(copy[0]);
+        close(copy[0]);
+    }
+    close(original);
+    close(held);
+}
+
+static void visit(const char *name)
+{
+    char target[32] = "";
+    if (readlinkat(survey.descriptors.fd, name, target, sizeof target - 1) < 0)
+        return;
+    survey.saw_userfaultfd |= strcmp(target, "anon_inode:[userfaultfd]") == 0;
+    if (survey.reads && strcmp(target, "anon_inode:[eventpoll]") == 0 && MTR_RULE(EPOLL_IS_READ))
+        read_epoll(name);
+    if (survey.reads && mtr_starts_with(target, "pipe:") && MTR_RULE(PIPES_ARE_READ))
+        read_pipe(name);
+}
+
+bool mtr_kernel_step(size_t budget)
+{
+    if (survey.error)
+        return false;
+    const bool was_closed = mtr_open_to_helper();
+    const char *name = "";
+    for (size_t spent = 0; name && spent < budget; spent += UNITS_PER_DESCRIPTOR)
+        if ((name = mtr_folder_next(&survey.descriptors, &(uint32_t){0})))
+            visit(name);
+    mtr_close_to_helper(was_closed);
+    return name != NULL;
+}
+
+int mtr_kernel_end(void)
+{
+    if (!survey.error)
+        mtr_folder_close(&survey.descriptors);
+    return survey.error;
+}
+
+bool mtr_kernel_saw_userfaultfd(void)
+{
+    return survey.saw_userfaultfd;
+}

@@ -1,0 +1,126 @@
+/* The kernel restarts most calls after a stop by itself. A few fail with EINTR instead, such as
+ * epoll_wait, and a blocked write returns what it has written so far. The first can be restarted by
+ * changing their result, but would then wait for their whole timeout again, and under frequent
+ * checks never time out. So a thread in such a call is sent to scan/resume.c, to finish it there.
+ *
+ * The thread always leaves the kernel with ERESTARTNOHAND. So if a signal of the program's has come
+ * meanwhile, the call ends as that signal would have ended it. */
+#include "scan/restart.h"
+
+#include "base/clock.h"
+#include "base/rules.h"
+#include "scan/resume.h"
+#include "scan/stop.h"
+
+#include <errno.h>
+#include <stddef.h>
+#include <sys/ptrace.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+
+/* The kernel's own code for "restart this call, unless a signal handler runs". */
+#define ERESTARTNOHAND 514
+#define SYSCALL_BYTES 2
+
+bool mtr_restart_needs_start(uint64_t number, const uint64_t arguments[MTR_CALL_ARGUMENTS])
+{
+    return mtr_call_shape_of(number, arguments).kind != MTR_CALL_OTHER;
+}
+
+/* Whether a call that returned `bytes` may have been meant to move more. */
+static bool may_be_short(const mtr_resumed_call *call, mtr_call_shape shape, int64_t bytes)
+{
+    if (bytes <= 0 || !MTR_RULE(TRANSFERS_ARE_FINISHED))
+        return false;
+    const uint64_t flags = shape.place ? call->arguments[shape.place] : 0;
+    const bool wants_all = shape.kind == MTR_CALL_SEND ||
+                           (shape.kind == MTR_CALL_RECEIVE && flags & MSG_WAITALL &&
+                            !(flags & (MSG_PEEK | MSG_TRUNC | MSG_OOB | MSG_ERRQUEUE)));
+    if (!wants_all || flags & MSG_DONTWAIT)
+        return false;
+    if (call->number == SYS_write || call->number == SYS_sendto || call->number == SYS_recvfrom)
+        return (uint64_t)bytes < call->arguments[2];
+    return call->number == SYS_writev || call->number == SYS_sendmsg ||
+           call->number == SYS_recvmsg;
+}
+
+static bool store(uint32_t tid, uintptr_t address, const void *words, size_t bytes)
+{
+    for (size_t i = 0; i < bytes / sizeof(long); i++)
+        if (ptrace(PTRACE_POKEDATA, (pid_t)tid, address + i * sizeof(long),
+                   ((const long *)words)[i]) != 0)
+            return false;
+    return true;
+}
+
+/* The kernel goes back to the instruction before `label`, and makes a call that does nothing. */
+static void send_to(uint32_t tid, struct user_regs_struct registers, const char *label)
+{
+    registers.rip = (uintptr_t)label;
+    registers.orig_rax = SYS_getpid;
+    registers.rax = (uint64_t)-ERESTARTNOHAND;
+    ptrace(PTRACE_SETREGS, (pid_t)tid, NULL, &registers);
+}
+
+/* False if the thread's stack has no room. */
+static bool divert(uint32_t tid, struct user_regs_struct registers, const mtr_resumed_call *call)
+{
+    if (registers.rip == (uintptr_t)mtr_resume_called) {
+        ((mtr_resumed_call *)registers.rbx)->done_bytes += call->done_bytes;
+        send_to(tid, registers, mtr_resume_retried);
+        return true;
+    }
+    registers.rsp -= MTR_RED_ZONE + sizeof *call;
+    if (!store(tid, registers.rsp, call, sizeof *call))
+        return false;
+    send_to(tid, registers, mtr_resume_entered);
+    return true;
+}
+
+void mtr_restart_call(uint32_t tid, const struct user_regs_struct *registers, uint64_t started_ns)
+{
+    const int64_t result = (int64_t)registers->rax;
+    if ((int64_t)registers->orig_rax < 0 || registers->orig_rax == SYS_close ||
+        !MTR_RULE(CALLS_ARE_RESTARTED))
+        return;
+    const mtr_resumed_call call = {
+        {registers->rdi, registers->rsi, registers->rdx, registers->r10, registers->r8,
+         registers->r9},
+        {registers->rbx, registers->rbp, registers->r12, registers->r13, registers->r14,
+         registers->r15},
+        registers->orig_rax,
+        result > 0 ? (uint64_t)result : 0,
+        started_ns ? started_ns : mtr_now_ns(),
+        registers->rip,
+    };
+    const mtr_call_shape shape = mtr_call_shape_of(call.number, call.arguments);
+    /* The kernel restarts this one itself, with its whole timeout. */
+    const bool failed =
+        result == -EINTR || (result == -ERESTARTNOHAND && call.number == SYS_io_pgetevents);
+    const bool needs_help = failed ? shape.kind != MTR_CALL_OTHER && MTR_RULE(TIMEOUTS_RUN_ON)
+                                   : may_be_short(&call, shape, result);
+    if (!(needs_help && divert(tid, *registers, &call)) && failed)
+        ptrace(PTRACE_POKEUSER, (pid_t)tid, offsetof(struct user_regs_struct, rax),
+               (long)-ERESTARTNOHAND);
+}
+
+static bool is_at(const struct user_regs_struct *registers, const char *label)
+{
+    return registers->rip == (uintptr_t)label || registers->rip == (uintptr_t)label - SYSCALL_BYTES;
+}
+
+uintptr_t mtr_restart_look_through(struct user_regs_struct *registers)
+{
+    uintptr_t record;
+    if (is_at(registers, mtr_resume_entered))
+        record = registers->rsp;
+    else if (is_at(registers, mtr_resume_called) || is_at(registers, mtr_resume_retried))
+        record = registers->rbx;
+    else
+        return registers->rsp - MTR_RED_ZONE;
+    const mtr_resumed_call *const call = (const mtr_resumed_call *)record;
+    registers->rip = call->return_address;
+    registers->rsp = record + sizeof *call + MTR_RED_ZONE;
+    registers->rbp = call->preserved[1];
+    return record;
+}

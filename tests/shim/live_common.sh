@@ -1,0 +1,76 @@
+# shellcheck shell=bash disable=SC2034
+# What the tests of live checks share.
+# shellcheck source=shim/common.sh
+. "${srcdir:?}/tests/shim/common.sh"
+
+switch_shim=$build/tests/shim/libmetro-shim.so
+unset RULE_OFF
+
+# A loaded machine can keep a thread from stopping for a long time. The checks take all the CPU that
+# they can, so as to be brief.
+patient=(--pause 10s --utilization 0.05 --quantum 5ms --depth 1)
+patient_options=pause=10s,utilization=0.05,quantum=5ms,depth=1
+
+best_method=userfaultfd
+"$subject" probe_tracking || best_method=fork
+
+# need_method METHOD
+need_method() {
+    [ "$1" = fork ] || [ "$best_method" != fork ] || tap_skip "this system does not track writes"
+}
+
+# run_switched OPTIONS SCENARIO...: under the build of the shim that heeds RULE_OFF.
+run_switched() {
+    run env LD_PRELOAD="$switch_shim" METRO_LEAKS="listen=yes,$patient_options,$1" "$subject" "${@:2}"
+}
+
+# fails_without RULE COMMAND...
+fails_without() {
+    grep -rqF "MTR_RULE($1)" "$srcdir/shim" || fail "there is no rule $1"
+    set +e
+    (
+        set -e
+        export RULE_OFF=$1
+        in_new_folder "${@:2}"
+    ) >/dev/null 2>&1
+    local outcome=$?
+    set -e
+    [ "$outcome" -ne 77 ] || tap_skip "this system does not track writes"
+    [ "$outcome" -ne 0 ] || fail "it passes without $1"
+}
+
+# without RULE COMMAND...: the command passes as things are, and fails if the rule is taken out.
+without() {
+    "${@:2}"
+    fails_without "$@"
+}
+
+# tortured METHOD CHECKS
+tortured() {
+    need_method "$1"
+    local losses=$((($2 + 3) / 4))
+    run_switched "method=$1" torture "$2"
+    cat out
+    leaked $((losses * 3001)) $losses
+    same "$(grep -c '^Direct leak of 3001 byte(s) in 1 ' err)" $losses
+    same "$(grep -c "==metro-leaks: check .*, by $1," err)" "$2"
+}
+
+answered() {
+    same "$status" 0
+    same "$(tail -n 1 out)" "$(summary "$1" "$2")"
+}
+
+# stays METHOD SCENARIO [OPTIONS]
+stays() {
+    need_method "$1"
+    run_switched "method=$1,${3:-}" "$2"
+    answered 0 0
+    says ", by $1," out
+}
+
+# In each, the only pointer to a block turns up at the worst moment.
+races=(into_{heap,global,stack,new_block,new_mapping,moved_mapping,discarded_page,protected_block}
+    into_{heap_by_read,pipe,epoll,shared_file,wiped_mapping,unforked_block,programs_own_tracking}
+    into_{register,newest_thread} behind_{a_suspect,an_ignored_suspect} past_a_suspects_old_end
+    in_a_suspects_place)
