@@ -85,8 +85,8 @@ void mtr_channel_borrow(bool with_stdout)
     if (!with_stdout)
         return;
     const int copy = copy_from_program(STDOUT_FILENO);
-    const int fd = copy >= 0 ? copy
-                             : open("/proc/self/fd/1", O_WRONLY | O_APPEND | O_NOCTTY | O_NONBLOCK);
+    const int fd =
+        copy >= 0 ? copy : open("/proc/self/fd/1", O_WRONLY | O_APPEND | O_NOCTTY | O_NONBLOCK);
     replace(STDOUT_FILENO, fd);
 }
 

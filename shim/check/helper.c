@@ -45,8 +45,9 @@ static pid_t start(int (*work)(void), int flags, void *parent, int *pidfd)
     current_work = work;
     char *const stack = mtr_zone_take(&mtr_space.scratch, STACK_BYTES);
     errno = ENOMEM;
-    return stack ? clone(begin, stack + STACK_BYTES, CLONE_VM | CLONE_UNTRACED | flags, parent, pidfd)
-                 : -1;
+    return stack
+               ? clone(begin, stack + STACK_BYTES, CLONE_VM | CLONE_UNTRACED | flags, parent, pidfd)
+               : -1;
 }
 
 static int reap(pid_t helper, mtr_line *failure)

@@ -38,7 +38,8 @@ static bool has_other_threads(void)
 {
     /* The folder has a link for each thread, and two more. */
     struct stat tasks;
-    return !__libc_single_threaded && (stat("/proc/self/task", &tasks) != 0 || tasks.st_nlink != 3 + mtr_service_thread_count());
+    return !__libc_single_threaded && (stat("/proc/self/task", &tasks) != 0 ||
+                                       tasks.st_nlink != 3 + mtr_service_thread_count());
 }
 
 static void before_fork(void)

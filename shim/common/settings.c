@@ -18,8 +18,8 @@ mtr_settings mtr_default_settings(void)
                           .check_at_exit = true,
                           .depth = 64,
                           .exit_code = 23,
-.quantum_ns = 250 * MTR_US,
-.utilization = 0.7};
+                          .quantum_ns = 250 * MTR_US,
+                          .utilization = 0.7};
 }
 
 static const char *set_path(mtr_text *path, mtr_text value)
@@ -52,6 +52,25 @@ static bool set_time(uint64_t *ns, mtr_text value, uint64_t least_ns, uint64_t m
     return mtr_parse_time(value, ns) && *ns >= least_ns && *ns <= most_ns;
 }
 
+/* Also in whole minutes or hours, which no option of the library's has a use for. */
+static bool set_interval(uint64_t *ns, mtr_text value)
+{
+    const uint64_t most_seconds = UINT64_C(1000) * 3600;
+    size_t digits = 0;
+    while (digits < value.length && value.start[digits] >= '0' && value.start[digits] <= '9')
+        digits++;
+    const size_t gap = digits < value.length && value.start[digits] == ' ';
+    const mtr_text unit = {value.start + digits + gap, value.length - digits - gap};
+    const uint64_t seconds = mtr_text_is(unit, "h")                               ? 3600
+                             : mtr_text_is(unit, "m") || mtr_text_is(unit, "min") ? 60
+                                                                                  : 0;
+    uint64_t count = 0;
+    if (!seconds || !mtr_parse_count((mtr_text){value.start, digits}, &count))
+        return set_time(ns, value, MTR_MS, most_seconds * MTR_SECOND);
+    *ns = count * seconds * MTR_SECOND;
+    return count && count <= most_seconds / seconds;
+}
+
 static const char *apply_live(mtr_settings *settings, mtr_text key, mtr_text value)
 {
     if (mtr_text_is(key, "listen"))
@@ -59,9 +78,9 @@ static const char *apply_live(mtr_settings *settings, mtr_text key, mtr_text val
     if (mtr_text_is(key, "trace"))
         return set_path(&settings->trace, value);
     if (mtr_text_is(key, "every"))
-        return set_time(&settings->every_ns, value, MTR_MS, 1000000 * MTR_SECOND)
+        return set_interval(&settings->every_ns, value)
                    ? NULL
-                   : "must be a time from 1ms to 1000000s, with its unit";
+                   : "must be a time from 1ms to 1000h, with its unit";
     if (mtr_text_is(key, "pause"))
         return set_time(&settings->pause_ns, value, 100 * MTR_US, 30 * MTR_SECOND)
                    ? NULL

@@ -47,7 +47,7 @@ typedef struct mtr_heap_state {
     uint8_t generation; /* how many forks with threads lie behind this process */
     uint16_t slot_bytes[MTR_CLASS_LARGE];
     uint8_t class_of[MTR_LARGEST_SMALL_SLOT / MTR_GRANULE + 1]; /* by granules needed */
-    _Atomic uint32_t flagged_then_ignored; /* a count, for live checks */
+    _Atomic uint32_t flagged_then_ignored;                      /* a count, for live checks */
 } mtr_heap_state;
 
 extern MTR_INTERNAL mtr_heap_state mtr_heap;

@@ -108,10 +108,10 @@ static mtr_outcome converge(void)
             return outcome;
         round.pages = SIZE_MAX;
     }
-    return mtr_pause_give_up(pausing,
-                             was_tried ? "too much is left to read in a stop: written pages, shared "
-                                         "memory, mappings or threads"
-                                       : "the program writes pages faster than they can be read");
+    return mtr_pause_give_up(
+        pausing, was_tried ? "too much is left to read in a stop: written pages, shared "
+                             "memory, mappings or threads"
+                           : "the program writes pages faster than they can be read");
 }
 
 int mtr_begin_tracking(void)

@@ -178,10 +178,11 @@ mtr_outcome mtr_cycle_run(mtr_scan *scan, const mtr_settings *settings)
 {
     const uint64_t start_ns = mtr_now_ns();
     const uint32_t ignored_before = atomic_load(&mtr_heap.flagged_then_ignored);
-    pauser = (mtr_pauser){.settings = settings,
-                          .scan = scan,
-                          .stop = {.pid = scan->pid, .spared = {scan->tid, mtr_live_trace_thread()}},
-                          .mappings = {.zone = &mtr_space.scratch}};
+    pauser =
+        (mtr_pauser){.settings = settings,
+                     .scan = scan,
+                     .stop = {.pid = scan->pid, .spared = {scan->tid, mtr_live_trace_thread()}},
+                     .mappings = {.zone = &mtr_space.scratch}};
     mtr_pace_begin(settings);
     mtr_live_trace_begin(&pauser.stop);
 

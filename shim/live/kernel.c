@@ -1,5 +1,5 @@
-/* All goes through /proc, so none of the program's descriptors is used. A pipe is opened afresh, and
- * tee copies its contents without taking them. */
+/* All goes through /proc, so none of the program's descriptors is used. A pipe is opened afresh,
+ * and tee copies its contents without taking them. */
 #include "live/kernel.h"
 
 #include "base/folder.h"

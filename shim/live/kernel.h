@@ -5,7 +5,8 @@
 
 #include "live/pace.h"
 
-/* Begins a pass over the program's descriptors. With `reads`, it shows the marker what they hold. */
+/* Begins a pass over the program's descriptors. With `reads`, it shows the marker what they hold.
+ */
 void mtr_kernel_begin(const mtr_stop *stop, bool reads);
 
 /* Takes the next few descriptors. */

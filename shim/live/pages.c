@@ -71,8 +71,8 @@ bool mtr_pages_can_be_found(void)
 
 bool mtr_tracking_add(mtr_range range)
 {
-    struct uffdio_register request = {{range.start, range.end - range.start},
-                                      UFFDIO_REGISTER_MODE_WP, 0};
+    struct uffdio_register request = {
+        {range.start, range.end - range.start}, UFFDIO_REGISTER_MODE_WP, 0};
     return ioctl(tracker, UFFDIO_REGISTER, &request) == 0;
 }
 

@@ -124,7 +124,8 @@ static bool go_on_unless_suspect(const mtr_block *block)
 
 bool mtr_suspects_remain(void)
 {
-    return search_cursor / 64 < used_words && search_cursor < mtr_mark_covered_bytes() / MTR_GRANULE;
+    return search_cursor / 64 < used_words &&
+           search_cursor < mtr_mark_covered_bytes() / MTR_GRANULE;
 }
 
 bool mtr_suspects_search(size_t budget)

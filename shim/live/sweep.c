@@ -126,8 +126,8 @@ static void ask_for_runs(void)
     if (!sweep.is_heap && sweep.unasked.end - sweep.unasked.start > most_bytes)
         skip_hole();
     const uintptr_t start = sweep.unasked.start;
-    mtr_range slice = {start,
-                       mtr_min(start - start % MTR_PAGE_TABLE_BYTES + most_bytes, sweep.unasked.end)};
+    mtr_range slice = {
+        start, mtr_min(start - start % MTR_PAGE_TABLE_BYTES + most_bytes, sweep.unasked.end)};
     int count = 1;
     if (sweep.can_find_pages) {
         count = mtr_pages_find(&slice, sweep.wanted, MTR_MOST_RUNS, sweep.runs);

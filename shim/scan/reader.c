@@ -163,8 +163,7 @@ static void choose_pages(uintptr_t first, size_t count, mtr_access access, unsig
         pread(pagemap_fd, entries, bytes, (off_t)(first / MTR_PAGE * sizeof *entries)) ==
             (ssize_t)bytes)
         for (size_t i = 0; i < count; i++)
-            chosen[i] =
-                (entries[i] & (PAGE_PRESENT | PAGE_SWAPPED)) && !(entries[i] & unwanted);
+            chosen[i] = (entries[i] & (PAGE_PRESENT | PAGE_SWAPPED)) && !(entries[i] & unwanted);
 }
 
 static MTR_NOINLINE bool read_directly(uintptr_t start, uintptr_t end, mtr_word_visitor *visit)

@@ -33,15 +33,14 @@ static bool may_be_short(const mtr_resumed_call *call, mtr_call_shape shape, int
     if (bytes <= 0 || !MTR_RULE(TRANSFERS_ARE_FINISHED))
         return false;
     const uint64_t flags = shape.place ? call->arguments[shape.place] : 0;
-    const bool wants_all = shape.kind == MTR_CALL_SEND ||
-                           (shape.kind == MTR_CALL_RECEIVE && flags & MSG_WAITALL &&
-                            !(flags & (MSG_PEEK | MSG_TRUNC | MSG_OOB | MSG_ERRQUEUE)));
+    const bool wants_all =
+        shape.kind == MTR_CALL_SEND || (shape.kind == MTR_CALL_RECEIVE && flags & MSG_WAITALL &&
+                                        !(flags & (MSG_PEEK | MSG_TRUNC | MSG_OOB | MSG_ERRQUEUE)));
     if (!wants_all || flags & MSG_DONTWAIT)
         return false;
     if (call->number == SYS_write || call->number == SYS_sendto || call->number == SYS_recvfrom)
         return (uint64_t)bytes < call->arguments[2];
-    return call->number == SYS_writev || call->number == SYS_sendmsg ||
-           call->number == SYS_recvmsg;
+    return call->number == SYS_writev || call->number == SYS_sendmsg || call->number == SYS_recvmsg;
 }
 
 static bool store(uint32_t tid, uintptr_t address, const void *words, size_t bytes)

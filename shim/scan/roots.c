@@ -73,7 +73,8 @@ bool mtr_roots_unregister(mtr_range range)
 static void leave_out(uintptr_t start, uintptr_t end)
 {
     const mtr_range range = {start, end};
-    if (start >= end || !(filling->is_whole &= mtr_vector_push(&filling->dead, &range, sizeof range)))
+    if (start >= end ||
+        !(filling->is_whole &= mtr_vector_push(&filling->dead, &range, sizeof range)))
         return;
     mtr_range *const all = filling->dead.items;
     size_t i = filling->dead.count - 1;

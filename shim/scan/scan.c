@@ -19,8 +19,9 @@
 /* What a live check has reported stays lost, even if a stale word has come to point at it. */
 static bool is_lost(const mtr_block *block)
 {
-    return !mtr_mark_has(block) || (MTR_RULE(REPORTED_STAYS_LOST) &&
-                                    mtr_block_is_flagged(block->start) && !mtr_block_is_kept(block));
+    return !mtr_mark_has(block) ||
+           (MTR_RULE(REPORTED_STAYS_LOST) && mtr_block_is_flagged(block->start) &&
+            !mtr_block_is_kept(block));
 }
 
 static bool list_lost(mtr_scan *scan, size_t end)

@@ -14,8 +14,8 @@ typedef struct mtr_scan {
     uint32_t tid;      /* the thread that asks, and waits */
     mtr_caller caller; /* its innermost frame that is the program's */
 
-    mtr_vector lost;  /* of mtr_lost_block */
-    mtr_vector edges; /* of uint64_t */
+    mtr_vector lost;   /* of mtr_lost_block */
+    mtr_vector edges;  /* of uint64_t */
     mtr_vector growth; /* of mtr_growing_site, from a live check */
     mtr_live_record live;
     mtr_line failure;

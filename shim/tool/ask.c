@@ -88,7 +88,8 @@ int mtr_ask_for_check(const char *process)
                 (unsigned int)pid);
     const int verdict = relay(fd);
     if (verdict == EOF)
-        mtr_die("process %u ended, or ran another program, before the check did", (unsigned int)pid);
+        mtr_die("process %u ended, or ran another program, before the check did",
+                (unsigned int)pid);
     return verdict == MTR_REPORTED_CLEAN   ? EXIT_SUCCESS
            : verdict == MTR_REPORTED_LEAKS ? mtr_default_settings().exit_code
                                            : MTR_EXIT_FAILED;

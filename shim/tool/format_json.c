@@ -96,12 +96,12 @@ static json_t *growth_of(const mtr_report *report)
     json_t *const sites = json_array();
     for (size_t i = 0; i < report->growth_count; i++) {
         const mtr_growth *const growth = &report->growth[i];
-        append(sites, json_pack("{s:I, s:I, s:I, s:I, s:b, s:o}", "bytes",
-                                (json_int_t)growth->site.bytes, "allocations",
-                                (json_int_t)growth->site.blocks, "gained_bytes",
-                                (json_int_t)growth->site.gained_bytes, "checks",
-                                (json_int_t)growth->site.checks, "caller_only",
-                                growth->stack->caller_only, "stack", stack_of(growth->stack)));
+        append(sites,
+               json_pack("{s:I, s:I, s:I, s:I, s:b, s:o}", "bytes", (json_int_t)growth->site.bytes,
+                         "allocations", (json_int_t)growth->site.blocks, "gained_bytes",
+                         (json_int_t)growth->site.gained_bytes, "checks",
+                         (json_int_t)growth->site.checks, "caller_only", growth->stack->caller_only,
+                         "stack", stack_of(growth->stack)));
     }
     return sites;
 }

@@ -111,7 +111,8 @@ static bool load_suppressions(const mtr_input *input, mtr_suppressions *all)
 static bool write_all_formats(const mtr_report *report)
 {
     const mtr_input *const input = report->input;
-    const bool has_news = report->all.count || report->growth_count || report->misuse_count || input->failure;
+    const bool has_news =
+        report->all.count || report->growth_count || report->misuse_count || input->failure;
     const bool has_files =
         input->settings.first_pid == input->check.pid || input->check.earlier_checks || has_news;
     bool written = true;

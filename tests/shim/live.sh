@@ -299,8 +299,8 @@ refuses_misuse() {
         run "$tool" $flags </dev/null
         refused "$message"
     done <<END
---every 30 -- true|'--every=30' must be a time from 1ms to 1000000s, with its unit
---every 0s -- true|must be a time from 1ms
+--every 30 -- true|'--every=30' must be a time from 1ms to 1000h, with its unit
+--every 1001h -- true|must be a time from 1ms
 --pause 1us -- true|must be a time from 100us to 30s
 --quantum 2s -- true|must be a time from 10us to 1s
 --utilization 100% -- true|'--utilization=100%' must be a share
@@ -314,7 +314,7 @@ refuses_misuse() {
 --check $$ -- true|takes a process id and nothing else
 --json x --check $$|takes a process id and nothing else
 END
-    run "$tool" --every '30 s' --utilization 70% -- true
+    run "$tool" --every '10 min' --utilization 70% -- true
     clean
 }
 

@@ -130,7 +130,7 @@ load_redis() {
 
 bench_redis() {
     local round way rate tail
-    local -A rates=() tails=()
+    local -A speeds=() tails=()
     # Debian's server and its checker are one binary, which goes by its name.
     ln -sf "$(command -v redis-check-rdb)" "$scratch/redis-server"
     echo "redis-server: SET of 100 bytes to a million keys, by 50 clients"
@@ -142,7 +142,7 @@ bench_redis() {
             checked) start_redis "$tool" --stacks sampled --every 5s --json "$scratch/json" -- ;;
             esac
             read -r rate tail < <(load_redis "${REQUESTS:-2000000}")
-            rates[$way]+=" $rate" tails[$way]+=" $tail"
+            speeds[$way]+=" $rate" tails[$way]+=" $tail"
             [ "$way" != checked ] || "$tool" --check "$pid" | grep -v '^ \|^$\|^Growing' |
                 sed 's/^/    /' | sed "s|$scratch/||" >>"$scratch/answers" || true
             stop_redis
@@ -151,8 +151,8 @@ bench_redis() {
     done
     for way in plain sampled checked; do
         # shellcheck disable=SC2086
-        printf '  %-8s %7.0f requests/s, of%s; p99.9 %s ms, of%s\n' "$way" "$(median ${rates[$way]})" \
-            "${rates[$way]}" "$(median ${tails[$way]})" "${tails[$way]}"
+        printf '  %-8s %7.0f requests/s, of%s; p99.9 %s ms, of%s\n' "$way" "$(median ${speeds[$way]})" \
+            "${speeds[$way]}" "$(median ${tails[$way]})" "${tails[$way]}"
     done
     cat "$scratch/answers"
     target "no check fails" "$(grep -c FAILED "$scratch/reports") == 0"

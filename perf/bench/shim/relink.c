@@ -98,7 +98,8 @@ static void *build(void *unused)
 
 int main(int argc, char **argv)
 {
-    queue_count = argc > 1 ? (strtoul(argv[1], NULL, 10) << 20) / BLOCK_BYTES / BLOCKS_PER_QUEUE : 0;
+    queue_count =
+        argc > 1 ? (strtoul(argv[1], NULL, 10) << 20) / BLOCK_BYTES / BLOCKS_PER_QUEUE : 0;
     const uint64_t rate = argc > 2 ? strtoul(argv[2], NULL, 10) : 0;
     interval_ns = rate ? 1000000000 / rate : 0;
     pthread_t thread;

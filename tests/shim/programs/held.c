@@ -256,16 +256,21 @@ static void protected_arena(void)
     REQUIRE(mprotect(pages, PAGE, PROT_NONE) == 0);
 }
 
+static _Atomic int returner;
+
 static void *return_block(void *unused)
 {
     (void)unused;
+    returner = gettid();
     return held_block(MARKER_BYTES);
 }
 
 static void unjoined_result(void)
 {
     start_thread(return_block);
-    /* This thread ends instead, and the last to end calls exit. */
+    /* Until it has gone, its registers may hold the block. The last thread to end calls exit. */
+    while (!returner || tgkill(getpid(), returner, 0) == 0)
+        usleep(100);
     pthread_exit(NULL);
 }
 

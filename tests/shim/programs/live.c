@@ -46,7 +46,8 @@ int connect_to_self(void)
     REQUIRE(tasks);
     char name[32];
     for (const struct dirent *task; !address.sun_path[1] && (task = readdir(tasks));)
-        if (read_task_file(getpid(), (int)strtol(task->d_name, NULL, 10), "comm", name, sizeof name))
+        if (read_task_file(getpid(), (int)strtol(task->d_name, NULL, 10), "comm", name,
+                           sizeof name))
             sscanf(name, "leaks@%5s", address.sun_path + 1);
     closedir(tasks);
     const int fd = socket(AF_UNIX, SOCK_STREAM, 0);
@@ -128,8 +129,9 @@ long await_sleep(int pid, int tid, uint64_t *arguments)
 {
     for (char text[256];; usleep(200)) {
         REQUIRE(read_task_file(pid, tid, "stat", text, sizeof text));
-        if (strrchr(text, ')')[2] != 'S' || !read_task_file(pid, tid, "syscall", text, sizeof text) ||
-            text[0] < '0' || text[0] > '9')
+        if (strrchr(text, ')')[2] != 'S' ||
+            !read_task_file(pid, tid, "syscall", text, sizeof text) || text[0] < '0' ||
+            text[0] > '9')
             continue;
         char *at;
         const long number = strtol(text, &at, 10);

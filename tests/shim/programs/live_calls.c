@@ -153,10 +153,10 @@ static const struct timed_case {
     const char *name;
     timed_wait *wait;
 } timed_cases[] = {
-    {NAMED(in_epoll_wait)},   {NAMED(in_epoll_pwait2)},  {NAMED(in_poll)},
-    {NAMED(in_select)},       {NAMED(in_nanosleep)},     {NAMED(in_sigtimedwait)},
-    {NAMED(in_semtimedop)},   {NAMED(in_io_getevents)},  {NAMED(in_io_pgetevents)},
-    {NAMED(in_io_uring_enter)}, {NAMED(in_recv)},        {NAMED(in_send)},
+    {NAMED(in_epoll_wait)},     {NAMED(in_epoll_pwait2)}, {NAMED(in_poll)},
+    {NAMED(in_select)},         {NAMED(in_nanosleep)},    {NAMED(in_sigtimedwait)},
+    {NAMED(in_semtimedop)},     {NAMED(in_io_getevents)}, {NAMED(in_io_pgetevents)},
+    {NAMED(in_io_uring_enter)}, {NAMED(in_recv)},         {NAMED(in_send)},
     {NAMED(in_accept)},
 };
 

@@ -1,6 +1,6 @@
 /* Marking can miss a pointer that moves. Here the only pointer is disguised until marking is over,
- * which is the worst case of that, and then turns up in one place at the worst moment. Each scenario
- * prints what one check answers. With the argument "drop", the pointer never turns up. */
+ * which is the worst case of that, and then turns up in one place at the worst moment. Each
+ * scenario prints what one check answers. With the argument "drop", the pointer never turns up. */
 #include "live.h"
 
 #include <fcntl.h>

@@ -136,16 +136,17 @@ static void end_first_thread(void)
 static void serve(void)
 {
     static const scenario commands[] = {
-        {NAMED(lose_one)},        {NAMED(lose_a_chain)},      {NAMED(add_to_cache)},
-        {NAMED(find_again)},      {NAMED(become_nobody)},     {NAMED(use_userfaultfd)},
-        {NAMED(become_daemon)},   {NAMED(print_threads)},     {NAMED(print_descriptors)},
-        {NAMED(close_the_rest)},  {NAMED(keep_a_signal)},     {NAMED(require_no_signal_or_child)},
-        {NAMED(leave_at_once)},   {NAMED(end_first_thread)},  {0},
+        {NAMED(lose_one)},       {NAMED(lose_a_chain)},     {NAMED(add_to_cache)},
+        {NAMED(find_again)},     {NAMED(become_nobody)},    {NAMED(use_userfaultfd)},
+        {NAMED(become_daemon)},  {NAMED(print_threads)},    {NAMED(print_descriptors)},
+        {NAMED(close_the_rest)}, {NAMED(keep_a_signal)},    {NAMED(require_no_signal_or_child)},
+        {NAMED(leave_at_once)},  {NAMED(end_first_thread)}, {0},
     };
     const int events = epoll_create1(0);
     const int input = 100;
     REQUIRE(dup2(events, input) == input && close(events) == 0);
-    REQUIRE(epoll_ctl(input, EPOLL_CTL_ADD, STDIN_FILENO, &(struct epoll_event){EPOLLIN, {0}}) == 0);
+    REQUIRE(epoll_ctl(input, EPOLL_CTL_ADD, STDIN_FILENO, &(struct epoll_event){EPOLLIN, {0}}) ==
+            0);
     for (int number = 1; number < SIGRTMIN; number++)
         if (number != SIGSEGV && number != SIGTERM)
             signal(number, count_signal);

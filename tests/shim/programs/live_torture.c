@@ -173,9 +173,8 @@ static NOINLINE void move_one(mover *self, size_t number)
     const size_t index = below(self, TOKENS);
     token *const held = carry(self, self->homes[index]);
     REQUIRE(held->serial == index && held->child->child->serial == index);
-    place *const rows[] = {self->stack,  thread_locals,
-                           globals[number], self->arena + below(self, 16) * PAGE / sizeof(place),
-                           self->shared};
+    place *const rows[] = {self->stack, thread_locals, globals[number],
+                           self->arena + below(self, 16) * PAGE / sizeof(place), self->shared};
     const uint64_t row = below(self, 12);
     self->homes[index] = (row < 5 ? rows[row] : self->heap[below(self, HEAP_PLACES)]) + index;
     *self->homes[index] = held;
