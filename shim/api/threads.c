@@ -1,6 +1,8 @@
 /* Has each new thread record its stack before it runs the program's function. */
-#include "scan/threads.h"
+#include "api/threads.h"
+
 #include "api/allocator.h"
+#include "scan/threads.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -77,6 +79,17 @@ static uintptr_t next_function(_Atomic uintptr_t *cache, const char *name)
     return *cache;
 }
 
+static posix_creator *next_posix_creator(void)
+{
+    static _Atomic uintptr_t cache;
+    return (posix_creator *)next_function(&cache, "pthread_create");
+}
+
+void mtr_threads_start(void)
+{
+    next_posix_creator();
+}
+
 static bool names_a_stack(const pthread_attr_t *attributes)
 {
     void *start = NULL;
@@ -89,8 +102,7 @@ static bool names_a_stack(const pthread_attr_t *attributes)
 int api_pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
                        void *(*function)(void *), void *argument)
 {
-    static _Atomic uintptr_t cache;
-    posix_creator *const create = (posix_creator *)next_function(&cache, "pthread_create");
+    posix_creator *const create = next_posix_creator();
     void *const packed = pack((launch){function, NULL, argument, names_a_stack(attributes)});
     if (!packed)
         return EAGAIN;

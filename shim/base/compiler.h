@@ -7,6 +7,7 @@
 #define MTR_INTERNAL __attribute__((visibility("hidden")))
 #define MTR_INLINE static inline __attribute__((always_inline))
 #define MTR_NOINLINE __attribute__((noinline))
+#define MTR_NO_VECTORS __attribute__((target("general-regs-only")))
 #define MTR_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define MTR_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 

@@ -4,6 +4,7 @@
  * every other handler and destructor; and its fork handlers are the innermost. */
 #include "api/allocator.h"
 #include "api/operators.h"
+#include "api/threads.h"
 #include "base/lock.h"
 #include "check/channel.h"
 #include "check/check.h"
@@ -86,6 +87,7 @@ __attribute__((constructor)) static void start(int argument_count, char **argume
     mtr_ignoring_depth++;
     mtr_roots_start();
     mtr_operators_start();
+    mtr_threads_start();
     exit_function = (uintptr_t)dlsym(RTLD_NEXT, "exit");
     if (!mtr_capture_start(mtr_start.settings.depth, mtr_start.settings.sampled) ||
         pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child) != 0 ||

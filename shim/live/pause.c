@@ -5,6 +5,7 @@
 #include "base/lock.h"
 #include "base/rules.h"
 #include "check/helper.h"
+#include "live/service.h"
 #include "pacer/timer.h"
 
 #include <errno.h>
@@ -29,6 +30,8 @@ static mtr_outcome stop_and_list(mtr_pauser *pauser, uint64_t deadline_ns)
     mtr_close_to_helper(was_closed);
     if (error == ETIMEDOUT)
         return MTR_OUTCOME_OVERRAN;
+    if (error == EPERM && mtr_service_is_newly_summoned())
+        return MTR_OUTCOME_PUT_OFF;
     if (error)
         mtr_stop_explain(error, failure);
     else if ((error = mtr_mappings_read(pauser->mapping_list, &pauser->mappings)))

@@ -5,6 +5,7 @@
  * first. The thread's own name tells metro-leaks --check what that is. */
 #include "live/service.h"
 
+#include "api/allocator.h"
 #include "base/clock.h"
 #include "base/counter.h"
 #include "base/event.h"
@@ -31,7 +32,9 @@
 #define RETRY_NS (10 * MTR_MS)
 #define ASKER_PATIENCE_SECONDS 5
 
+static _Atomic bool is_ready;
 static _Atomic bool is_running;
+static _Atomic uint64_t settled_ns;
 static mtr_event has_started;
 static mtr_line start_failure;
 
@@ -113,7 +116,8 @@ static void *serve(void *unused)
     const uint64_t every_ns = mtr_start.settings.every_ns;
     const bool has_table = take_own_table();
     const int listener = has_table ? start_listening() : -1;
-    const bool can_serve = has_table && (listener >= 0 || !mtr_start.settings.listens);
+    const bool can_serve =
+        has_table && (listener >= 0 || (every_ns && !mtr_start.settings.listens));
     if (!can_serve)
         mtr_line_set_error(&start_failure,
                            has_table ? "cannot listen for requests"
@@ -138,21 +142,20 @@ static void *serve(void *unused)
 static int create_thread(void)
 {
     sigset_t all;
-    sigset_t saved;
     sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, MTR_RULE(SIGNALS_ARE_BLOCKED) ? &all : NULL, &saved);
     pthread_t thread;
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
     pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
     /* The stack must hold the program's thread-local data too. */
-    int error = EINVAL;
+    int error =
+        pthread_attr_setsigmask_np(&attributes, MTR_RULE(SIGNALS_ARE_BLOCKED) ? &all : NULL);
+    error = error ? error : EINVAL;
     for (size_t bytes = STACK_BYTES; error == EINVAL && bytes <= 1024 * MTR_MIB; bytes *= 4) {
         pthread_attr_setstacksize(&attributes, bytes);
         error = pthread_create(&thread, &attributes, serve, NULL);
     }
     pthread_attr_destroy(&attributes);
-    pthread_sigmask(SIG_SETMASK, &saved, NULL);
     return error;
 }
 
@@ -172,12 +175,8 @@ static bool start_trace(bool is_child)
     return mtr_live_trace_start(settings, pattern.text);
 }
 
-static bool start(bool is_child)
+static bool start_thread(void)
 {
-    if (!mtr_settings_are_live(&mtr_start.settings) || !mtr_check_is_wanted())
-        return true;
-    if (!start_trace(is_child))
-        return false;
     const uint32_t seen = mtr_event_count(&has_started);
     const int error = create_thread();
     while (!error && mtr_event_count(&has_started) == seen)
@@ -191,10 +190,16 @@ static bool start(bool is_child)
     return is_running;
 }
 
+static bool start(bool is_child)
+{
+    const bool is_wanted = mtr_settings_are_live(&mtr_start.settings) && mtr_check_is_wanted();
+    const bool is_well = !is_wanted || (start_trace(is_child) && start_thread());
+    atomic_store(&is_ready, true);
+    return is_well;
+}
+
 void mtr_service_start(void)
 {
-    if (!mtr_settings_are_live(&mtr_start.settings))
-        return;
     /* The trace takes the program's name from here, and libc has yet to set it. */
     const char *const slash = strrchr(mtr_start.program, '/');
     program_invocation_short_name = (char *)(uintptr_t)(slash ? slash + 1 : mtr_start.program);
@@ -210,6 +215,30 @@ void mtr_service_after_fork(void)
     start(true);
 }
 
+bool mtr_service_is_ready(void)
+{
+    return atomic_load(&is_ready);
+}
+
+mtr_door_answer mtr_service_summon(void)
+{
+    if (!mtr_check_is_wanted())
+        return MTR_DOOR_TURNED_OFF;
+    if (!atomic_exchange(&is_ready, false))
+        return MTR_DOOR_NOT_NOW;
+    atomic_store(&settled_ns, mtr_now_ns() + ASKER_PATIENCE_SECONDS * MTR_SECOND);
+    mtr_ignoring_depth++;
+    const bool is_open = is_running || start_thread();
+    mtr_ignoring_depth--;
+    atomic_store(&is_ready, true);
+    return is_open ? MTR_DOOR_OPEN : MTR_DOOR_FAILED;
+}
+
+bool mtr_service_is_newly_summoned(void)
+{
+    return mtr_now_ns() < atomic_load(&settled_ns);
+}
+
 uint32_t mtr_service_thread_count(void)
 {
     return (uint32_t)atomic_load(&is_running) + (mtr_live_trace_thread() != 0);
@@ -219,6 +248,6 @@ uint32_t mtr_service_thread_count(void)
  * one has a priority, so it comes after this. */
 __attribute__((destructor)) static void count_own_threads_again(void)
 {
-    if (glibc_thread_count)
+    if (glibc_thread_count && mtr_service_thread_count())
         atomic_fetch_add(glibc_thread_count, 2);
 }

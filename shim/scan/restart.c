@@ -13,19 +13,10 @@
 #include "scan/stop.h"
 
 #include <errno.h>
-#include <stddef.h>
+#include <string.h>
 #include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
-
-/* The kernel's own code for "restart this call, unless a signal handler runs". */
-#define ERESTARTNOHAND 514
-#define SYSCALL_BYTES 2
-
-bool mtr_restart_needs_start(uint64_t number, const uint64_t arguments[MTR_CALL_ARGUMENTS])
-{
-    return mtr_call_shape_of(number, arguments).kind != MTR_CALL_OTHER;
-}
 
 /* Whether a call that returned `bytes` may have been meant to move more. */
 static bool may_be_short(const mtr_resumed_call *call, mtr_call_shape shape, int64_t bytes)
@@ -45,7 +36,9 @@ static bool may_be_short(const mtr_resumed_call *call, mtr_call_shape shape, int
 
 static bool store(uint32_t tid, uintptr_t address, const void *words, size_t bytes)
 {
-    for (size_t i = 0; i < bytes / sizeof(long); i++)
+    if (!tid)
+        memcpy((void *)address, words, bytes);
+    for (size_t i = 0; tid && i < bytes / sizeof(long); i++)
         if (ptrace(PTRACE_POKEDATA, (pid_t)tid, address + i * sizeof(long),
                    ((const long *)words)[i]) != 0)
             return false;
@@ -53,35 +46,35 @@ static bool store(uint32_t tid, uintptr_t address, const void *words, size_t byt
 }
 
 /* The kernel goes back to the instruction before `label`, and makes a call that does nothing. */
-static void send_to(uint32_t tid, struct user_regs_struct registers, const char *label)
+static void send_to(struct user_regs_struct *registers, const char *label)
 {
-    registers.rip = (uintptr_t)label;
-    registers.orig_rax = SYS_getpid;
-    registers.rax = (uint64_t)-ERESTARTNOHAND;
-    ptrace(PTRACE_SETREGS, (pid_t)tid, NULL, &registers);
+    registers->rip = (uintptr_t)label;
+    registers->orig_rax = SYS_getpid;
+    registers->rax = (uint64_t)-MTR_ERESTARTNOHAND;
 }
 
 /* False if the thread's stack has no room. */
-static bool divert(uint32_t tid, struct user_regs_struct registers, const mtr_resumed_call *call)
+static bool divert(uint32_t tid, struct user_regs_struct *registers, const mtr_resumed_call *call)
 {
-    if (registers.rip == (uintptr_t)mtr_resume_called) {
-        ((mtr_resumed_call *)registers.rbx)->done_bytes += call->done_bytes;
-        send_to(tid, registers, mtr_resume_retried);
+    if (registers->rip == (uintptr_t)mtr_resume_called) {
+        ((mtr_resumed_call *)registers->rbx)->done_bytes += call->done_bytes;
+        send_to(registers, mtr_resume_retried);
         return true;
     }
-    registers.rsp -= MTR_RED_ZONE + sizeof *call;
-    if (!store(tid, registers.rsp, call, sizeof *call))
+    const uintptr_t record = registers->rsp - MTR_RED_ZONE - sizeof *call;
+    if (!store(tid, record, call, sizeof *call))
         return false;
-    send_to(tid, registers, mtr_resume_entered);
+    registers->rsp = record;
+    send_to(registers, mtr_resume_entered);
     return true;
 }
 
-void mtr_restart_call(uint32_t tid, const struct user_regs_struct *registers, uint64_t started_ns)
+bool mtr_restart_call(uint32_t tid, struct user_regs_struct *registers, uint64_t started_ns)
 {
     const int64_t result = (int64_t)registers->rax;
     if ((int64_t)registers->orig_rax < 0 || registers->orig_rax == SYS_close ||
         !MTR_RULE(CALLS_ARE_RESTARTED))
-        return;
+        return false;
     const mtr_resumed_call call = {
         {registers->rdi, registers->rsi, registers->rdx, registers->r10, registers->r8,
          registers->r9},
@@ -95,17 +88,20 @@ void mtr_restart_call(uint32_t tid, const struct user_regs_struct *registers, ui
     const mtr_call_shape shape = mtr_call_shape_of(call.number, call.arguments);
     /* The kernel restarts this one itself, with its whole timeout. */
     const bool failed =
-        result == -EINTR || (result == -ERESTARTNOHAND && call.number == SYS_io_pgetevents);
+        result == -EINTR || (result == -MTR_ERESTARTNOHAND && call.number == SYS_io_pgetevents);
     const bool needs_help = failed ? shape.kind != MTR_CALL_OTHER && MTR_RULE(TIMEOUTS_RUN_ON)
                                    : may_be_short(&call, shape, result);
-    if (!(needs_help && divert(tid, *registers, &call)) && failed)
-        ptrace(PTRACE_POKEUSER, (pid_t)tid, offsetof(struct user_regs_struct, rax),
-               (long)-ERESTARTNOHAND);
+    if (needs_help && divert(tid, registers, &call))
+        return true;
+    if (failed)
+        registers->rax = (uint64_t)-MTR_ERESTARTNOHAND;
+    return failed;
 }
 
 static bool is_at(const struct user_regs_struct *registers, const char *label)
 {
-    return registers->rip == (uintptr_t)label || registers->rip == (uintptr_t)label - SYSCALL_BYTES;
+    return registers->rip == (uintptr_t)label ||
+           registers->rip == (uintptr_t)label - MTR_SYSCALL_BYTES;
 }
 
 uintptr_t mtr_restart_look_through(struct user_regs_struct *registers)

@@ -14,8 +14,6 @@
 #include <sys/uio.h>
 #include <time.h>
 
-#define NO_VECTORS __attribute__((target("general-regs-only")))
-
 /* Not a result of any call: another stop has interrupted it. */
 #define RETRY (-4096)
 
@@ -79,8 +77,8 @@ __asm__(".pushsection .text\n"
         "    .cfi_endproc\n"
         ".popsection");
 
-NO_VECTORS mtr_call_shape mtr_call_shape_of(uint64_t number,
-                                            const uint64_t arguments[MTR_CALL_ARGUMENTS])
+MTR_NO_VECTORS mtr_call_shape mtr_call_shape_of(uint64_t number,
+                                                const uint64_t arguments[MTR_CALL_ARGUMENTS])
 {
     uint8_t place = 0;
     switch (number) {
@@ -128,15 +126,16 @@ NO_VECTORS mtr_call_shape mtr_call_shape_of(uint64_t number,
     return (mtr_call_shape){place && arguments[place] ? MTR_CALL_TIMESPEC : MTR_CALL_OTHER, place};
 }
 
-static NO_VECTORS int64_t make(mtr_resumed_call *call, uint64_t number, uint64_t first,
-                               uint64_t second, uint64_t third, uint64_t fourth)
+static MTR_NO_VECTORS int64_t make(mtr_resumed_call *call, uint64_t number, uint64_t first,
+                                   uint64_t second, uint64_t third, uint64_t fourth)
 {
     const uint64_t arguments[MTR_CALL_ARGUMENTS] = {first, second, third, fourth};
     return mtr_resume_syscall(call, number, arguments);
 }
 
 /* What is left of a timeout. */
-static NO_VECTORS struct timespec left_of(mtr_resumed_call *call, time_t seconds, long nanoseconds)
+static MTR_NO_VECTORS struct timespec left_of(mtr_resumed_call *call, time_t seconds,
+                                              long nanoseconds)
 {
     struct timespec now = {0};
     make(call, SYS_clock_gettime, CLOCK_MONOTONIC, (uintptr_t)&now, 0, 0);
@@ -151,7 +150,7 @@ static NO_VECTORS struct timespec left_of(mtr_resumed_call *call, time_t seconds
     return left.tv_sec < 0 ? (struct timespec){0} : left;
 }
 
-static NO_VECTORS int64_t wait_for_the_rest(mtr_resumed_call *call, mtr_call_shape shape)
+static MTR_NO_VECTORS int64_t wait_for_the_rest(mtr_resumed_call *call, mtr_call_shape shape)
 {
     const uint64_t *const given = call->arguments;
     uint64_t arguments[MTR_CALL_ARGUMENTS] = {given[0], given[1], given[2],
@@ -177,8 +176,8 @@ static NO_VECTORS int64_t wait_for_the_rest(mtr_resumed_call *call, mtr_call_sha
 }
 
 /* Leaves the value as it is unless the descriptor is a socket. */
-static NO_VECTORS void get_option(mtr_resumed_call *call, uint64_t name, void *value,
-                                  socklen_t bytes)
+static MTR_NO_VECTORS void get_option(mtr_resumed_call *call, uint64_t name, void *value,
+                                      socklen_t bytes)
 {
     const uint64_t arguments[MTR_CALL_ARGUMENTS] = {call->arguments[0], SOL_SOCKET, name,
                                                     (uintptr_t)value, (uintptr_t)&bytes};
@@ -186,7 +185,7 @@ static NO_VECTORS void get_option(mtr_resumed_call *call, uint64_t name, void *v
 }
 
 /* Sits out what is left of a socket's timeout. Returns 0 to go ahead, or the call's failure. */
-static NO_VECTORS int64_t await_socket(mtr_resumed_call *call, bool sends)
+static MTR_NO_VECTORS int64_t await_socket(mtr_resumed_call *call, bool sends)
 {
     struct timeval whole = {0};
     get_option(call, sends ? SO_SNDTIMEO : SO_RCVTIMEO, &whole, sizeof whole);
@@ -205,7 +204,7 @@ static NO_VECTORS int64_t await_socket(mtr_resumed_call *call, bool sends)
 }
 
 /* The first stretch of the program's buffers that has not been moved. Empty at their end. */
-static NO_VECTORS struct iovec next_piece(const mtr_resumed_call *call)
+static MTR_NO_VECTORS struct iovec next_piece(const mtr_resumed_call *call)
 {
     const struct iovec only = {(void *)call->arguments[1], call->arguments[2]};
     const struct iovec *pieces = &only;
@@ -227,7 +226,7 @@ static NO_VECTORS struct iovec next_piece(const mtr_resumed_call *call)
 }
 
 /* Returns RETRY if there is more to do. */
-static NO_VECTORS int64_t move_more(mtr_resumed_call *call, mtr_call_shape shape)
+static MTR_NO_VECTORS int64_t move_more(mtr_resumed_call *call, mtr_call_shape shape)
 {
     const uint64_t fd = call->arguments[0];
     const bool sends = shape.kind == MTR_CALL_SEND;
@@ -247,7 +246,7 @@ static NO_VECTORS int64_t move_more(mtr_resumed_call *call, mtr_call_shape shape
     return moved == (int64_t)piece.iov_len ? RETRY : moved;
 }
 
-NO_VECTORS int64_t mtr_resume_finish(mtr_resumed_call *call, int64_t entered)
+MTR_NO_VECTORS int64_t mtr_resume_finish(mtr_resumed_call *call, int64_t entered)
 {
     const mtr_call_shape shape = mtr_call_shape_of(call->number, call->arguments);
     int64_t result = entered == -EINTR ? entered : RETRY;

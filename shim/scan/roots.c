@@ -83,24 +83,13 @@ static void leave_out(uintptr_t start, uintptr_t end)
     all[i] = range;
 }
 
-/* Steps to the caller, reading only within `bounds`. */
-static bool step_within(mtr_range bounds, mtr_frame *frame, mtr_rule rule)
-{
-    const bool uses_bp = rule.kind == MTR_RULE_FROM_BP || rule.kind == MTR_RULE_REALIGNED;
-    const uintptr_t cfa = (uses_bp ? frame->bp : frame->sp) + (uintptr_t)rule.cfa_offset;
-    uintptr_t ip_source;
-    uintptr_t bp_source;
-    return mtr_range_has(bounds, frame->sp) && mtr_range_has(bounds, cfa) &&
-           mtr_frame_step(frame, rule, &ip_source, &bp_source);
-}
-
 /* Moves from an alternate signal stack to the frame that the signal interrupted. */
 static bool leave_signal_stack(mtr_frame *frame, const mtr_vector *mappings)
 {
     const mtr_mapping *const mapping = mtr_mapping_containing(mappings, frame->sp);
     while (mapping && mapping->is_plain) {
         const mtr_rule rule = mtr_rule_for(frame->ip);
-        if (!step_within(mapping->range, frame, rule))
+        if (!mtr_frame_step_within(mapping->range, frame, rule))
             return false;
         if (rule.kind == MTR_RULE_SIGNAL)
             return true;
@@ -122,7 +111,7 @@ static void leave_out_dead_frames(const mtr_stopped_thread *thread, const mtr_th
     }
     while (frame.sp < stack->base) {
         const uintptr_t sp = frame.sp;
-        if (!step_within(stack->range, &frame, mtr_rule_for(frame.ip)) || frame.sp <= sp)
+        if (!mtr_frame_step_within(stack->range, &frame, mtr_rule_for(frame.ip)) || frame.sp <= sp)
             return;
     }
     if (mtr_range_has(stack->range, frame.sp))

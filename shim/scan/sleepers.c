@@ -7,7 +7,7 @@
 #include "base/counter.h"
 #include "base/folder.h"
 #include "base/rules.h"
-#include "scan/restart.h"
+#include "scan/resume.h"
 #include "trace/sighting.h"
 
 #include <sched.h>
@@ -41,19 +41,19 @@ static bool is_in_timed_call(uint32_t pid, uint32_t tid)
         at += strlen("0x");
         arguments[i] = mtr_take_hex(&at);
     }
-    return mtr_restart_needs_start(number, arguments);
+    return mtr_call_shape_of(number, arguments).kind != MTR_CALL_OTHER;
 }
 
-void mtr_sleeper_note(mtr_vector *sleepers, uint32_t pid, uint32_t tid)
+bool mtr_sleeper_note(mtr_sleeper *sleeper, uint32_t pid, uint32_t tid)
 {
     if (!MTR_RULE(SLEEPS_ARE_DATED) || !is_in_timed_call(pid, tid))
-        return;
-    mtr_sleeper sleeper = {.tid = tid, .last_ran_ns = last_ran_ns(pid, tid)};
+        return false;
+    const uint64_t ran_ns = last_ran_ns(pid, tid);
     mtr_sighting seen;
-    if (!sleeper.last_ran_ns || !mtr_sight_thread(pid, tid, &seen) || seen.state == 'R')
-        return;
-    sleeper.cpu = seen.cpu;
-    mtr_vector_push(sleepers, &sleeper, sizeof sleeper);
+    if (!ran_ns || !mtr_sight_thread(pid, tid, &seen) || seen.state == 'R')
+        return false;
+    *sleeper = (mtr_sleeper){.tid = tid, .cpu = seen.cpu, .last_ran_ns = ran_ns};
+    return true;
 }
 
 static bool move_to(int cpu)
@@ -64,36 +64,33 @@ static bool move_to(int cpu)
     return sched_setaffinity(0, sizeof only, &only) == 0;
 }
 
-static void date_those_on(uint16_t cpu, mtr_vector *sleepers)
+static void date_those_on(uint16_t cpu, mtr_sleeper *all, size_t count)
 {
     /* Asking for this thread's CPU time brings its figure up to date. */
     mtr_thread_cpu_ns();
     const uint64_t clock_ns = last_ran_ns((uint32_t)getpid(), 0);
     const uint64_t now_ns = mtr_now_ns();
-    mtr_sleeper *const all = sleepers->items;
-    for (size_t i = 0; clock_ns && i < sleepers->count; i++)
+    for (size_t i = 0; clock_ns && i < count; i++)
         if (all[i].cpu == cpu)
             all[i].since_ns = mtr_excess(now_ns, mtr_excess(clock_ns, all[i].last_ran_ns));
 }
 
-void mtr_sleepers_date(mtr_vector *sleepers)
+void mtr_sleepers_date(mtr_sleeper *all, size_t count)
 {
     const int home = sched_getcpu();
     cpu_set_t allowed;
-    if (!sleepers->count || home < 0 || sched_getaffinity(0, sizeof allowed, &allowed) != 0)
+    if (!count || home < 0 || sched_getaffinity(0, sizeof allowed, &allowed) != 0)
         return;
-    const mtr_sleeper *const all = sleepers->items;
-    for (size_t i = 0; i < sleepers->count; i++)
+    for (size_t i = 0; i < count; i++)
         if (!all[i].since_ns && move_to(all[i].cpu))
-            date_those_on(all[i].cpu, sleepers);
+            date_those_on(all[i].cpu, all, count);
     move_to(home);
     sched_setaffinity(0, sizeof allowed, &allowed);
 }
 
-uint64_t mtr_sleeper_since(const mtr_vector *sleepers, uint32_t pid, uint32_t tid)
+uint64_t mtr_sleeper_since(const mtr_sleeper *all, size_t count, uint32_t pid, uint32_t tid)
 {
-    const mtr_sleeper *const all = sleepers->items;
-    for (size_t i = 0; i < sleepers->count; i++)
+    for (size_t i = 0; i < count; i++)
         if (all[i].tid == tid)
             return last_ran_ns(pid, tid) == all[i].last_ran_ns ? all[i].since_ns : 0;
     return 0;

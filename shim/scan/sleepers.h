@@ -11,13 +11,13 @@ typedef struct mtr_sleeper {
     uint64_t since_ns;    /* the same moment by CLOCK_MONOTONIC, or 0 */
 } mtr_sleeper;
 
-/* Adds the thread if it sleeps in a call whose timeout a stop would upset. */
-void mtr_sleeper_note(mtr_vector *sleepers, uint32_t pid, uint32_t tid);
+/* False unless the thread sleeps in a call whose timeout a stop would upset. */
+bool mtr_sleeper_note(mtr_sleeper *sleeper, uint32_t pid, uint32_t tid);
 
 /* Fills in `since_ns`. The caller visits the CPUs concerned. */
-void mtr_sleepers_date(mtr_vector *sleepers);
+void mtr_sleepers_date(mtr_sleeper *all, size_t count);
 
 /* 0 unless the thread is among them, and has not run since. */
-uint64_t mtr_sleeper_since(const mtr_vector *sleepers, uint32_t pid, uint32_t tid);
+uint64_t mtr_sleeper_since(const mtr_sleeper *all, size_t count, uint32_t pid, uint32_t tid);
 
 #endif

@@ -51,7 +51,9 @@ static bool read_registers(mtr_stopped_thread *thread)
     struct iovec vectors = {thread->registers.vectors, sizeof thread->registers.vectors};
     if (ptrace(PTRACE_GETREGS, tid, NULL, general) != 0)
         return false;
-    mtr_restart_call(thread->tid, general, thread->asleep_since_ns);
+    struct user_regs_struct resumed = *general;
+    if (mtr_restart_call(thread->tid, &resumed, thread->asleep_since_ns))
+        ptrace(PTRACE_SETREGS, tid, NULL, &resumed);
     thread->lowest_live = mtr_restart_look_through(general);
     thread->thread_pointer = general->fs_base;
     thread->frame = (mtr_frame){general->rip + 1, general->rsp, general->rbp};
@@ -108,7 +110,8 @@ static int ask_to_stop(const mtr_stop *stop, mtr_stopped_thread *thread)
         const int error = errno;
         return error == ESRCH || has_ended(stop, tid) ? 0 : error;
     }
-    thread->asleep_since_ns = mtr_sleeper_since(&stop->sleepers, stop->pid, tid);
+    thread->asleep_since_ns =
+        mtr_sleeper_since(stop->sleepers.items, stop->sleepers.count, stop->pid, tid);
     thread->asked_ns = mtr_now_ns();
     thread->state = MTR_THREAD_STOPPING;
     ptrace(PTRACE_INTERRUPT, (pid_t)tid, NULL, NULL);
@@ -156,10 +159,12 @@ void mtr_stop_prepare(mtr_stop *stop)
     for (uint32_t tid; mtr_folder_next(&tasks, &tid);)
         if (!mtr_stop_spares(stop, tid)) {
             stop->thread_count++;
-            mtr_sleeper_note(&stop->sleepers, stop->pid, tid);
+            mtr_sleeper sleeper;
+            if (mtr_sleeper_note(&sleeper, stop->pid, tid))
+                mtr_vector_push(&stop->sleepers, &sleeper, sizeof sleeper);
         }
     mtr_folder_close(&tasks);
-    mtr_sleepers_date(&stop->sleepers);
+    mtr_sleepers_date(stop->sleepers.items, stop->sleepers.count);
 }
 
 int mtr_stop_threads(mtr_stop *stop, uint64_t deadline_ns)

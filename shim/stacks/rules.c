@@ -118,3 +118,13 @@ bool mtr_frame_step(mtr_frame *frame, mtr_rule rule, uintptr_t *ip_source, uintp
     *frame = (mtr_frame){word_at(*ip_source), cfa, *bp_source ? word_at(*bp_source) : frame->bp};
     return frame->ip != 0;
 }
+
+bool mtr_frame_step_within(mtr_range bounds, mtr_frame *frame, mtr_rule rule)
+{
+    const bool uses_bp = rule.kind == MTR_RULE_FROM_BP || rule.kind == MTR_RULE_REALIGNED;
+    const uintptr_t cfa = (uses_bp ? frame->bp : frame->sp) + (uintptr_t)rule.cfa_offset;
+    uintptr_t ip_source;
+    uintptr_t bp_source;
+    return mtr_range_has(bounds, frame->sp) && mtr_range_has(bounds, cfa) &&
+           mtr_frame_step(frame, rule, &ip_source, &bp_source);
+}

@@ -33,6 +33,9 @@ void mtr_rules_forget(const struct link_map *map);
  * came from *ip_source. False at the end of the stack. */
 bool mtr_frame_step(mtr_frame *frame, mtr_rule rule, uintptr_t *ip_source, uintptr_t *bp_source);
 
+/* Likewise, but reads only within `bounds`. */
+bool mtr_frame_step_within(mtr_range bounds, mtr_frame *frame, mtr_rule rule);
+
 MTR_INLINE size_t mtr_hash_word(uint64_t word)
 {
     return word * UINT64_C(0x9e3779b97f4a7c15) >> 32;

@@ -3,6 +3,7 @@
 #include "base/folder.h"
 #include "common/request.h"
 #include "common/settings.h"
+#include "tool/knock.h"
 #include "tool/support.h"
 #include "trace/sighting.h"
 
@@ -13,6 +14,9 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 #include <unistd.h>
+
+#define MOST_KNOCKS 500
+#define KNOCK_INTERVAL_US 200
 
 /* Returns the socket, or -1 if it is not there, or is not that process's. */
 static int connect_to(const char *name, uint32_t pid)
@@ -32,25 +36,68 @@ static int connect_to(const char *name, uint32_t pid)
     return -1;
 }
 
-/* Sets *has_listener if a thread is named as one. */
-static int find_listener(uint32_t pid, bool *has_listener)
+static void open_threads(mtr_folder *tasks, uint32_t pid)
+{
+    if (!mtr_folder_open(tasks, pid, 0, "task"))
+        mtr_die("there is no process %u", (unsigned int)pid);
+}
+
+/* Returns the socket, or -1 if no thread is named as a listener. */
+static int find_listener(uint32_t pid)
 {
     mtr_folder tasks;
-    if (!mtr_folder_open(&tasks, pid, 0, "task"))
-        mtr_die("there is no process %u", (unsigned int)pid);
+    open_threads(&tasks, pid);
     int fd = -1;
+    bool has_listener = false;
+    bool has_life = false;
     mtr_sighting seen;
-    *has_listener = false;
     for (uint32_t tid; fd < 0 && mtr_folder_next(&tasks, &tid);) {
-        if (!mtr_sight_thread(pid, tid, &seen) || !mtr_starts_with(seen.name, MTR_LISTENER_PREFIX))
+        if (!mtr_sight_thread(pid, tid, &seen))
             continue;
         if (seen.state == 'T')
             mtr_die("process %u is stopped, and cannot answer", (unsigned int)pid);
-        *has_listener = true;
+        has_life |= seen.state != 'Z';
+        if (!mtr_starts_with(seen.name, MTR_LISTENER_PREFIX))
+            continue;
+        has_listener = true;
         fd = connect_to(seen.name + strlen(MTR_LISTENER_PREFIX), pid);
     }
     mtr_folder_close(&tasks);
+    if (!has_life)
+        mtr_die("process %u has ended", (unsigned int)pid);
+    if (fd < 0 && has_listener)
+        mtr_die("cannot reach process %u; ask from within its network namespace",
+                (unsigned int)pid);
     return fd;
+}
+
+/* Tries each thread until one has started the listener. Returns how many it tried, or 1. */
+static size_t knock_at_each(uint32_t pid)
+{
+    mtr_folder tasks;
+    open_threads(&tasks, pid);
+    size_t count = 0;
+    bool is_open = false;
+    mtr_sighting seen;
+    for (uint32_t tid; !is_open && mtr_folder_next(&tasks, &tid); count++)
+        is_open = mtr_sight_thread(pid, tid, &seen) && seen.state != 'Z' && mtr_knock(pid, tid);
+    mtr_folder_close(&tasks);
+    return is_open || !count ? 1 : count;
+}
+
+static int reach(uint32_t pid)
+{
+    for (size_t knocks = 0;; usleep(KNOCK_INTERVAL_US)) {
+        const int fd = find_listener(pid);
+        if (fd >= 0)
+            return fd;
+        if (knocks >= MOST_KNOCKS)
+            mtr_die("process %u is not listening, and no thread of it could be made to: each is "
+                    "being traced, or is where starting a thread is not safe, or the shim is of "
+                    "another version; start it with --listen",
+                    (unsigned int)pid);
+        knocks += knock_at_each(pid);
+    }
 }
 
 /* Returns one of MTR_REPORTED_*, or EOF. */
@@ -80,13 +127,7 @@ int mtr_ask_for_check(const char *process)
         number > INT32_MAX)
         mtr_die("--check needs a process id, and was given '%.80s'", mtr_printable(process));
     const uint32_t pid = (uint32_t)number;
-    bool has_listener;
-    const int fd = find_listener(pid, &has_listener);
-    if (fd < 0)
-        mtr_die(has_listener ? "cannot reach process %u; ask from within its network namespace"
-                             : "process %u does not run under metro-leaks --every or --listen",
-                (unsigned int)pid);
-    const int verdict = relay(fd);
+    const int verdict = relay(reach(pid));
     if (verdict == EOF)
         mtr_die("process %u ended, or ran another program, before the check did",
                 (unsigned int)pid);

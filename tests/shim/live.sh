@@ -3,57 +3,12 @@
 # shellcheck source=shim/live_common.sh
 . "${srcdir:?}/tests/shim/live_common.sh"
 
-# start COMMAND...: runs the subject's server, with its stderr in the file err.
-start() {
-    mkfifo commands echoes
-    "$@" "$subject" serve <commands >echoes 2>err &
-    pid=$!
-    exec 5>commands 6<echoes
-    read -r -u 6 reply
-    same "$reply" ready
-}
-
 start_with() {
     start "$tool" "${patient[@]}" "$@" --
 }
 
 start_switched() {
     start env LD_PRELOAD="$switch_shim" METRO_LEAKS="listen=yes,$patient_options"
-}
-
-# Leaves what the last command printed in $reply.
-tell() {
-    local command
-    for command in "$@"; do
-        echo "$command" >&5
-        read -r -u 6 reply
-        reply=${reply%"$command"}
-        reply=${reply% }
-    done
-}
-
-finish() {
-    exec 5>&-
-    status=0
-    wait "$pid" || status=$?
-    exec 6<&-
-}
-
-# ask BYTES BLOCKS [PREFIX...]: leaves the file answer.
-ask() {
-    local asked=0
-    timeout 60 "${@:3}" "$tool" --check "$pid" >answer 2>&1 5>&- || asked=$?
-    same "$(tail -n 1 answer)" "$(summary "$1" "$2")"
-    same "$asked" $(($2 ? 23 : 0))
-}
-
-await() {
-    local tries
-    for ((tries = 0; tries < 6000; tries++)); do
-        ! grep -qsF -- "$1" "${2:-err}" || return 0
-        sleep 0.01
-    done
-    says "$@"
 }
 
 times_said() {
@@ -177,17 +132,6 @@ insists_on_a_method() {
     finish
 }
 
-run_asker() {
-    status=0
-    timeout 60 "${@:2}" "$tool" --check "$1" >answer 2>complaint 5>&- || status=$?
-}
-
-refused_to() {
-    says "$1" complaint
-    same "$status" 125
-    same "$(cat answer)" ""
-}
-
 starts_no_thread_unasked() {
     start "$tool" --depth 1 --
     tell print_threads
@@ -241,22 +185,6 @@ follows_a_daemon() {
     tell lose_a_chain
     ask 1277 3
     echo leave_at_once >&5
-}
-
-finish_parent() {
-    wait "$pid"
-    pid=$reply
-}
-
-need_other_user() {
-    [ "$(id -u)" -eq 0 ] || tap_skip "only root can be another user"
-    need setpriv
-    # Another user may not get at the build folder.
-    chmod a+rx "$scratch" .
-    cp "$tool" "$switch_shim" .
-    tool=$PWD/metro-leaks switch_shim=$PWD/libmetro-shim.so
-    as_nobody=(setpriv --reuid 65534 --regid 65534 --clear-groups)
-    as_stranger=(setpriv --reuid 65533 --regid 65533 --clear-groups)
 }
 
 answers_its_own_user_and_root() {

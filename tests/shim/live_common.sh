@@ -69,6 +69,83 @@ stays() {
     says ", by $1," out
 }
 
+# start_program COMMAND...: with its stderr in the file err.
+start_program() {
+    mkfifo commands echoes
+    "$@" <commands >echoes 2>err &
+    pid=$!
+    exec 5>commands 6<echoes
+    read -r -u 6 reply
+    same "$reply" ready
+}
+
+# start PREFIX...: runs the subject's server.
+start() {
+    start_program "$@" "$subject" serve
+}
+
+# Leaves what the last command printed in $reply.
+tell() {
+    local command
+    for command in "$@"; do
+        echo "$command" >&5
+        read -r -u 6 reply
+        reply=${reply%"$command"}
+        reply=${reply% }
+    done
+}
+
+finish() {
+    exec 5>&-
+    status=0
+    wait "$pid" || status=$?
+    exec 6<&-
+}
+
+# ask BYTES BLOCKS [PREFIX...]: leaves the file answer.
+ask() {
+    local asked=0
+    timeout 60 "${@:3}" "$tool" --check "$pid" >answer 2>&1 5>&- || asked=$?
+    same "$(tail -n 1 answer)" "$(summary "$1" "$2")"
+    same "$asked" $(($2 ? 23 : 0))
+}
+
+await() {
+    local tries
+    for ((tries = 0; tries < 6000; tries++)); do
+        ! grep -qsF -- "$1" "${2:-err}" || return 0
+        sleep 0.01
+    done
+    says "$@"
+}
+
+run_asker() {
+    status=0
+    timeout 60 "${@:2}" "$tool" --check "$1" >answer 2>complaint 5>&- || status=$?
+}
+
+refused_to() {
+    says "$1" complaint
+    same "$status" 125
+    same "$(cat answer)" ""
+}
+
+finish_parent() {
+    wait "$pid"
+    pid=$reply
+}
+
+need_other_user() {
+    [ "$(id -u)" -eq 0 ] || tap_skip "only root can be another user"
+    need setpriv
+    # Another user may not get at the build folder.
+    chmod a+rx "$scratch" .
+    cp "$tool" "$switch_shim" .
+    tool=$PWD/metro-leaks switch_shim=$PWD/libmetro-shim.so
+    as_nobody=(setpriv --reuid 65534 --regid 65534 --clear-groups)
+    as_stranger=(setpriv --reuid 65533 --regid 65533 --clear-groups)
+}
+
 # In each, the only pointer to a block turns up at the worst moment.
 races=(into_{heap,global,stack,new_block,new_mapping,moved_mapping,discarded_page,protected_block}
     into_{heap_by_read,pipe,epoll,shared_file,wiped_mapping,unforked_block,programs_own_tracking}
