@@ -14,7 +14,8 @@
 
 #define STRETCH_SLOTS 250000U
 #define LEAST_BLOCK_BYTES 16U
-#define WAITER_BUCKETS (1U << 20)
+#define BUCKETS_FOR_PAGE 64U
+#define MOST_BUCKETS (1U << 20)
 #define NO_IDENTITY UINT32_MAX
 
 /* A thread could lengthen a list as fast as the walk follows it, and the walk holds it all. */
@@ -151,20 +152,23 @@ static void scan_entry(mtr_walk *walk, uint64_t position)
     const uint32_t identity = try_entry(walk, position);
     if (identity == NO_IDENTITY)
         return;
-    if (!walk->waiters)
-        walk->waiters = calloc(WAITER_BUCKETS, sizeof *walk->waiters);
+    if (!walk->waiters) {
+        walk->bucket_count =
+            mtr_min(mtr_read(&mtr_heap.used_pages) * BUCKETS_FOR_PAGE, MOST_BUCKETS);
+        walk->waiters = calloc(walk->bucket_count, sizeof *walk->waiters);
+    }
     mtr_waiter *const waiter = walk->waiters ? malloc(sizeof *waiter) : NULL;
     if (!waiter) {
         walk->error = ENOMEM;
         return;
     }
-    *waiter = (mtr_waiter){walk->waiters[identity % WAITER_BUCKETS], position, identity};
-    walk->waiters[identity % WAITER_BUCKETS] = waiter;
+    *waiter = (mtr_waiter){walk->waiters[identity % walk->bucket_count], position, identity};
+    walk->waiters[identity % walk->bucket_count] = waiter;
 }
 
 static void wake_entries(mtr_walk *walk, uint32_t identity)
 {
-    for (const mtr_waiter *waiter = walk->waiters[identity % WAITER_BUCKETS];
+    for (const mtr_waiter *waiter = walk->waiters[identity % walk->bucket_count];
          waiter && identity != NO_IDENTITY; waiter = waiter->next)
         if (waiter->identity == identity)
             try_entry(walk, waiter->position);
@@ -240,7 +244,7 @@ void mtr_walk_end(mtr_walk *walk)
         free(walk->stretches[i].links);
     }
     free(walk->stretches);
-    for (size_t i = 0; walk->waiters && i < WAITER_BUCKETS; i++) {
+    for (size_t i = 0; walk->waiters && i < walk->bucket_count; i++) {
         for (mtr_waiter *waiter = walk->waiters[i], *next; waiter; waiter = next) {
             next = waiter->next;
             free(waiter);

@@ -32,6 +32,7 @@ typedef struct mtr_walk {
     mtr_stretch *stretches;
     size_t stretch_count;
     struct mtr_waiter **waiters;
+    size_t bucket_count;
 } mtr_walk;
 
 /* Fills in a walk that is zero but for `call` and `goal`. All that it reaches stays held until
