@@ -5,7 +5,9 @@
 static uint64_t read_ns(clockid_t clock)
 {
     struct timespec now;
-    clock_gettime(clock, &now);
+    /* A sandbox may refuse a CPU clock, which is a system call. The wall clock only overcharges. */
+    if (clock_gettime(clock, &now) != 0)
+        clock_gettime(CLOCK_MONOTONIC, &now);
     return (uint64_t)now.tv_sec * MTR_SECOND + (uint64_t)now.tv_nsec;
 }
 

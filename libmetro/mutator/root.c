@@ -187,6 +187,8 @@ static int add_all(mtr_call call, void *start, const metro_type *type)
         return mtr_fail(EINVAL, "metro_root_add: %p is not the address of a handle", start);
     if (!has_fixed_size(type))
         return mtr_fail(EINVAL, "metro_root_add: the number of handles at %p is not known", start);
+    if (mtr_thread_attach() != 0)
+        return -1;
     if (MTR_MAY_BE_CHECKING())
         mtr_check_roots_addable(call, start, type);
     if (!mtr_could_fit(0) || for_each(start, type, check_addable) != 0)

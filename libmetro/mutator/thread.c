@@ -48,15 +48,20 @@ static size_t record_bytes(size_t slot_count)
 /* The slots are reserved whole, so that they never move while the collector scans them. */
 static mtr_thread *create_record(void)
 {
-    const uint64_t share_of_cap = mtr_address_space_cap() / 64 / sizeof(metro_slot_);
+    /* Under a cap, each gets less than the last, so that a thousand take about a third of it. */
+    static uint64_t record_count;
+    const uint64_t share_of_cap =
+        mtr_address_space_cap() / (64 + 16 * record_count) / sizeof(metro_slot_);
     size_t capacity = mtr_max(mtr_min(METRO_MAX_HELD, share_of_cap), FIRST_SLOTS);
     char *start = mtr_memory_reserve(record_bytes(capacity));
     while (!start && capacity / 2 >= FIRST_SLOTS) {
         capacity /= 2;
         start = mtr_memory_reserve(record_bytes(capacity));
     }
-    if (!start || !mtr_memory_open(start, record_bytes(FIRST_SLOTS)))
-        mtr_die("no memory for a new thread's scopes: %s", mtr_error_text(errno));
+    if (!start || !mtr_memory_open(start, record_bytes(FIRST_SLOTS))) {
+        mtr_memory_unmap(start, record_bytes(capacity));
+        return NULL;
+    }
 
     mtr_thread *const thread = (mtr_thread *)(void *)start;
     thread->own.slots = thread->slots;
@@ -69,6 +74,7 @@ static mtr_thread *create_record(void)
     thread->next = atomic_load(&all_records);
     /* Pairs with the handshake: it finds this record, or the record finds its phase. */
     atomic_store(&all_records, thread);
+    record_count++;
     return thread;
 }
 
@@ -195,32 +201,66 @@ bool mtr_threads_after_fork(bool in_child)
     return any_was_busy;
 }
 
-metro_thread_ *metro_attach_(void)
+static mtr_thread *refuse_key(int error)
+{
+    mtr_fail(error, "cannot arrange to hear of a thread's exit: %s", mtr_error_text(error));
+    return NULL;
+}
+
+/* Under the lock. NULL with errno and a message. */
+static mtr_thread *take_record(void)
+{
+    const int key_error = has_exit_key ? 0 : pthread_key_create(&exit_key, detach_at_exit);
+    if (key_error)
+        return refuse_key(key_error);
+    has_exit_key = true;
+    if (!idle_records)
+        idle_records = create_record();
+    mtr_thread *const record = idle_records;
+    if (!record) {
+        mtr_fail(errno, "no memory for a new thread's scopes: %s", mtr_error_text(errno));
+        return NULL;
+    }
+    const int error = pthread_setspecific(exit_key, record);
+    if (error)
+        return refuse_key(error);
+    idle_records = record->next_idle;
+    return record;
+}
+
+static int attach(void)
 {
     const int saved_errno = errno;
     pthread_mutex_lock(&registry_lock);
-    int error = has_exit_key ? 0 : pthread_key_create(&exit_key, detach_at_exit);
-    has_exit_key = true;
-    mtr_thread *self = idle_records;
-    if (self)
-        idle_records = self->next_idle;
-    else
-        self = create_record();
-    atomic_store(&self->id, (uint32_t)gettid());
-    /* Pairs with the handshake: it sees us attached, or we see its gate. */
-    atomic_store(&self->attached, true);
-    atomic_store(&self->shared.gate, MTR_GATE_SHUT);
-    mtr_add(&attached_count, 1);
+    mtr_thread *const self = take_record();
+    if (self) {
+        atomic_store(&self->id, (uint32_t)gettid());
+        /* Pairs with the handshake: it sees us attached, or we see its gate. */
+        atomic_store(&self->attached, true);
+        atomic_store(&self->shared.gate, MTR_GATE_SHUT);
+        mtr_add(&attached_count, 1);
+    }
     pthread_mutex_unlock(&registry_lock);
+    if (!self)
+        return -1;
 
-    if (!error)
-        error = pthread_setspecific(exit_key, self);
-    if (error)
-        mtr_die("cannot arrange to hear of a thread's exit: %s", mtr_error_text(error));
     metro_self_ = &self->shared;
     if (mtr_is_tracing())
         take_ring(self);
     errno = saved_errno;
+    return 0;
+}
+
+int mtr_thread_attach(void)
+{
+    return metro_self_ == &unattached ? attach() : 0;
+}
+
+metro_thread_ *metro_attach_(void)
+{
+    if (attach() != 0)
+        mtr_die("this call cannot return that error; a thread that first calls "
+                "metro_set_realtime(false) gets it from there");
     return metro_self_;
 }
 

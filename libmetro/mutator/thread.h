@@ -54,6 +54,10 @@ static inline mtr_thread *mtr_self(void)
     return (mtr_thread *)(void *)metro_attached_();
 }
 
+/* For calls that can fail; mtr_self stops the program instead. 0, or -1 with errno and a message.
+ */
+int mtr_thread_attach(void);
+
 /* Every record, attached or not, through `next`. New ones go in front. */
 mtr_thread *mtr_threads(void);
 

@@ -89,7 +89,7 @@ int metro_set_utilization(double utilization)
 
 int metro_set_realtime(bool realtime)
 {
-    if (mtr_runtime_start_if_needed() != 0)
+    if (mtr_runtime_start_if_needed() != 0 || mtr_thread_attach() != 0)
         return -1;
     mtr_thread_set_realtime(mtr_self(), realtime);
     mtr_pacer_ask(&mtr_pacer.at_checkpoint);

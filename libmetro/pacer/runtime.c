@@ -80,9 +80,12 @@ static int start_collector(void)
 
 static int start(const metro_config *config)
 {
-    if (!has_fork_handlers)
-        has_fork_handlers =
-            pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child) == 0;
+    const int error = has_fork_handlers
+                          ? 0
+                          : pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
+    if (error)
+        return mtr_fail(error, "cannot arrange to hear of a fork: %s", mtr_error_text(error));
+    has_fork_handlers = true;
     memset(&mtr_pacer, 0, sizeof mtr_pacer);
     if (mtr_options_resolve(&mtr_pacer.config, config, secure_getenv("METRO_CONF")) != 0 ||
         mtr_heap_create(&mtr_pacer.config, mtr_mark_footprint() + MTR_DRIVER_FOOTPRINT) != 0)
