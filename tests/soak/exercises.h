@@ -24,6 +24,7 @@ typedef enum event {
     LONGJMP_CAUGHT,
     REALTIME_ALLOCATED,
     THREAD_ENDED,
+    INSPECTED,
     EVENT_COUNT
 } event;
 
@@ -50,9 +51,15 @@ typedef struct family {
     exercise *exercises[8];
 } family;
 
-extern const family sharing_family, shapes_family, lifetimes_family, control_family;
+extern const family sharing_family, shapes_family, lifetimes_family, control_family,
+    inspection_family;
 
 /* From a table that every thread changes. */
 item *shared_item(actor *self);
+
+/* Takes a census and finds a path. It holds all that it passes, so the second gives the cycle in
+ * which it last did, or UINT64_MAX while it does. For the main thread. */
+void inspect(void);
+uint64_t last_inspected_cycle(void);
 
 #endif

@@ -25,11 +25,8 @@ static void soak_briefly(void)
                        world_exercises() < LEAST_EXERCISES || !world_has_seen_all();
          turn++) {
         world_turn();
-        /* TSan ends a child of fork that starts a thread, as its collector is. */
-#ifndef __SANITIZE_THREAD__
-        if (turn % 2 == 0 && turn <= 2 * FORKS)
+        if (tap_child_may_start_threads() && turn % 2 == 0 && turn <= 2 * FORKS)
             world_fork();
-#endif
     }
     world_end();
     metro_shutdown();

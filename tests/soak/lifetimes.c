@@ -91,6 +91,13 @@ static void try_to_revive(mortal *it)
     CHECK_CMP(atomic_exchange(&it->state, KEPT), ==, DROPPED);
 }
 
+static bool is_overdue(const mortal *it)
+{
+    const uint64_t cycles = cycles_done();
+    return cycles >= it->dropped_cycle + CYCLES_TO_DIE &&
+           cycles - CYCLES_TO_DIE >= last_inspected_cycle();
+}
+
 static void watch_dying(actor *self, mortal *it)
 {
     if (it->has_finalizer && it->id % 8 == 1 && metro_finalizer_cancel(metro_get(it->finalizer))) {
@@ -99,7 +106,7 @@ static void watch_dying(actor *self, mortal *it)
         count_event(CANCELLED);
     } else if (it->id % 8 >= 6 && pick(self, 2)) {
         try_to_revive(it);
-    } else if (cycles_done() >= it->dropped_cycle + CYCLES_TO_DIE) {
+    } else if (is_overdue(it)) {
         CHECK(metro_weak_is_null(it->weak) && !metro_weak_get(it->weak));
         count_event(WEAK_CLEARED);
         if (!it->has_finalizer)

@@ -18,17 +18,18 @@
 #define EXERCISES_IN_ROUND 64
 #define ROUNDS_IN_TURN 24
 #define ROUNDS_IN_VISIT 4
+#define TURNS_BETWEEN_INSPECTIONS 200
 #define REALTIME_PERIOD_US 2000
 #define CHILD_WATCHDOG_SECONDS 600
 _Static_assert(ACTORS <= MOST_ACTORS, "each actor has a place in every family");
 
 static const family *const families[] = {&sharing_family, &shapes_family, &lifetimes_family,
-                                         &control_family};
+                                         &control_family, &inspection_family};
 static const char *const event_names[EVENT_COUNT] = {
     "weak handles cleared",  "finalized",     "resurrected",
     "finalizers cancelled",  "entries found", "pins handed over",
     "fibers migrated",       "fibers ended",  "longjmps",
-    "real-time allocations", "threads ended"};
+    "real-time allocations", "threads ended", "inspections"};
 
 static actor actors[ACTORS];
 static pthread_t threads[ACTORS];
@@ -179,6 +180,7 @@ void world_begin(uint64_t seed, double cores)
 
 void world_turn(void)
 {
+    static uint64_t turns;
     actor *const self = &actors[MAIN_ACTOR];
     const size_t visitor = FIRST_VISITOR + pick(self, ACTORS - FIRST_VISITOR);
     join_from(visitor, visitor + 1);
@@ -186,6 +188,8 @@ void world_turn(void)
     grant_rounds();
     start_thread(visitor, visit);
     run_round(self);
+    if (turns++ % TURNS_BETWEEN_INSPECTIONS == 0 || !events[INSPECTED])
+        inspect();
     if (pick(self, 8) == 0)
         metro_collect_until(metro_now() + 200000);
     if (pick(self, 256) == 0)

@@ -46,6 +46,21 @@ void tap_skip(const char *reason)
     _exit(SKIP_STATUS);
 }
 
+bool tap_is_emulated(void)
+{
+    const char *const emulator = getenv("TEST_EMULATOR");
+    return emulator && *emulator;
+}
+
+bool tap_child_may_start_threads(void)
+{
+#ifdef __SANITIZE_THREAD__
+    return false;
+#else
+    return !tap_is_emulated();
+#endif
+}
+
 void tap_begin(int argc, char **argv)
 {
     if (argc > 1)

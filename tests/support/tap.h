@@ -34,6 +34,13 @@ void tap_check_between(const char *file, int line, const char *what, double valu
 __attribute__((format(printf, 1, 2), noreturn)) void tap_fail(const char *format, ...);
 __attribute__((noreturn)) void tap_skip(const char *reason);
 
+/* Under ./dev cross, where /proc describes qemu and not the program. */
+bool tap_is_emulated(void);
+
+/* If the parent had threads, TSan and qemu end a child of fork that starts one, as a collector is.
+ */
+bool tap_child_may_start_threads(void);
+
 void tap_begin(int argc, char **argv);
 
 /* Passes if `body` returns. */
