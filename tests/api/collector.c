@@ -31,6 +31,8 @@ static void named(void)
 
 static void signals_blocked(void)
 {
+    if (tap_is_emulated())
+        tap_skip("/proc shows qemu's own mask");
     sigset_t mask;
     sigemptyset(&mask);
     sigaddset(&mask, SIGUSR2);
@@ -53,6 +55,8 @@ static void signals_blocked(void)
 /* Unlike its state, a thread's system call shows only once it is off the CPU. */
 static void await_sleep(void)
 {
+    if (tap_is_emulated())
+        tap_skip("/proc shows qemu's own system calls");
     for (long number = -1; number != SYS_futex; sched_yield()) {
         char line[256] = "";
         FILE *const file = fopen(task_file("syscall"), "r");

@@ -218,6 +218,8 @@ size_t resident_bytes(void)
 {
     if (TAP_SANITIZED)
         tap_skip("a sanitizer's shadow memory is resident too");
+    if (tap_is_emulated())
+        tap_skip("qemu's own memory is resident too");
     return proc_number("/proc/self/smaps_rollup", "Anonymous:", 10) * KIB;
 }
 

@@ -89,8 +89,8 @@ static void *borrow_for_ever(void *unused)
 
 static void child_of_fork_can_start_again(void)
 {
-    if (TAP_SANITIZED)
-        tap_skip("a sanitizer may not start a thread after such a fork");
+    if (TAP_SANITIZED || tap_is_emulated())
+        tap_skip("a sanitizer or qemu may not start a thread after such a fork");
     pthread_t thread;
     pthread_barrier_init(&in_borrow, NULL, 2);
     CHECK(new_node(1) && pthread_create(&thread, NULL, borrow_for_ever, NULL) == 0);

@@ -169,8 +169,8 @@ static void fork_or_allocate(size_t index)
 
 static void fork_with_threads_running(void)
 {
-    if (TAP_SANITIZED)
-        tap_skip("a sanitizer may not start a thread after such a fork");
+    if (TAP_SANITIZED || tap_is_emulated())
+        tap_skip("a sanitizer or qemu may not start a thread after such a fork");
     for (int schedule = METRO_SCHEDULE_TIME; schedule <= METRO_SCHEDULE_PROPORTIONAL; schedule++) {
         START(.heap_limit = 8 * MIB, .schedule = schedule,
               .stress = schedule == METRO_SCHEDULE_CONCURRENT);

@@ -123,8 +123,8 @@ static void restart_without_growth(void)
         live_once(round);
     /* As in check_started_then_stop, a worker may linger, but one left by each round would show. */
     CHECK_CMP(status("Threads:"), <=, threads + 1);
-    if (TAP_SANITIZED)
-        return; /* which maps memory of its own for each thread */
+    if (TAP_SANITIZED || tap_is_emulated())
+        return; /* either maps memory of its own for each thread */
     CHECK_CMP(mapping_count(), <=, mappings);
     CHECK_CMP(status("VmSize:"), <=, size);
 }

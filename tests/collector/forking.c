@@ -148,7 +148,7 @@ static void *wait_for_memory(void *unused)
 static void allocate_past_the_limit(void)
 {
     CHECK_CMP(mtr_pacer.wanted_pages, ==, 0);
-    for (int i = 0; i < 4 && !TAP_SANITIZED; i++) {
+    for (int i = 0; i < 4 && !TAP_SANITIZED && !tap_is_emulated(); i++) {
         metro_keep(NULL);
         CHECK(metro_new_bytes(5 << 20));
     }

@@ -5,7 +5,7 @@
 
 export LC_ALL=C
 examples=$PWD/examples
-launcher=()
+read -ra launcher <<<"${TEST_EMULATOR:-}"
 
 in_new_folder() {
     cd "$(mktemp -d "$scratch/case.XXXXXX")" || return

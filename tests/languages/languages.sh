@@ -6,6 +6,7 @@
 here=$srcdir/tests/languages
 libraries=$PWD/libmetro/.libs
 read -ra sanitizer <<<"${TEST_CFLAGS:-}"
+read -ra emulator <<<"${TEST_EMULATOR:-}"
 includes=(-I"$srcdir/libmetro/include" -I"$srcdir/tests")
 warnings=(-Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wcast-qual -Wold-style-cast
     -Wzero-as-null-pointer-constant -Werror)
@@ -23,6 +24,10 @@ compiles() {
 runs() {
     local c=$1 cplusplus=$2 standard=$3
     shift 3
+    if [ ${#emulator[@]} -gt 0 ]; then
+        [ "$c" = gcc ] || tap_skip "the cross compiler is gcc"
+        c=${CC:?} cplusplus=${CC/%gcc/g++}
+    fi
     need "$libraries/libmetro.so"
     need "$c"
     need "$cplusplus"
@@ -36,7 +41,7 @@ runs() {
     "$c" "${options[@]}" -D_GNU_SOURCE -c "$here/shared.c" "$srcdir/tests/support/tap.c"
     "$cplusplus" "$standard" "${options[@]}" "${warnings[@]}" "$here/cplusplus.cpp" shared.o tap.o \
         -L"$libraries" -lmetro -pthread -o program
-    LD_LIBRARY_PATH=$libraries ./program
+    LD_LIBRARY_PATH=$libraries "${emulator[@]}" ./program
 }
 
 every_macro_is_tried() {
@@ -52,13 +57,14 @@ every_macro_is_tried() {
 headerless() {
     need "$libraries/libmetro.so"
     "${CC:?}" -D_GNU_SOURCE "${sanitizer[@]}" "$here/headerless.c" -pthread -ldl -o "$scratch/bare"
-    METRO_CONF=stress:true "$scratch/bare" "$libraries/libmetro.so"
+    METRO_CONF=stress:true "${emulator[@]}" "$scratch/bare" "$libraries/libmetro.so"
 }
 
 from_python() {
     need "$libraries/libmetro.so"
     need /usr/bin/python3
     [ ${#sanitizer[@]} -eq 0 ] || tap_skip "Python is not built with the sanitizer"
+    [ ${#emulator[@]} -eq 0 ] || tap_skip "Python is not built for the emulated machine"
     METRO_CONF=stress:true /usr/bin/python3 -I "$here/foreign.py" "$libraries/libmetro.so"
 }
 

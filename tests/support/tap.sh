@@ -1,6 +1,7 @@
 # shellcheck shell=bash
 # TAP for shell tests. Source it, call tap_case for each case, and end with tap_end.
-# make check sets srcdir (absolute), CC and TEST_CFLAGS, and runs from the build folder.
+# make check sets srcdir (absolute), CC, TEST_CFLAGS and TEST_EMULATOR, and runs from the build
+# folder.
 
 tap_count=0
 tap_failures=0
