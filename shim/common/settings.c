@@ -89,6 +89,7 @@ static const char *apply_live(mtr_settings *settings, mtr_text key, mtr_text val
         return set_time(&settings->quantum_ns, value, 10 * MTR_US, MTR_SECOND)
                    ? NULL
                    : "must be a time from 10us to 1s, with its unit";
+    settings->has_utilization |= mtr_text_is(key, "utilization");
     if (mtr_text_is(key, "utilization"))
         return mtr_parse_share(value, &settings->utilization) && settings->utilization >= 0.01 &&
                        settings->utilization <= 0.99
@@ -211,10 +212,12 @@ bool mtr_settings_are_live(const mtr_settings *settings)
     return settings->every_ns || settings->listens || settings->trace.length;
 }
 
-uint64_t mtr_settings_pause_ns(const mtr_settings *settings, size_t thread_count)
+uint64_t mtr_settings_pause_ns(const mtr_settings *settings, size_t thread_count, size_t heap_bytes)
 {
+    /* In a stop, the kernel looks through the heap's page tables, at about 0.7 ms a GiB. */
     return settings->pause_ns ? settings->pause_ns
-                              : 4 * MTR_MS + mtr_excess(thread_count, 16) * 100 * MTR_US;
+                              : 4 * MTR_MS + mtr_excess(thread_count, 16) * 100 * MTR_US +
+                                    mtr_excess(heap_bytes >> 30, 1) * MTR_MS;
 }
 
 static int hex_value(char digit)

@@ -46,6 +46,7 @@ typedef struct mtr_settings {
     uint64_t pause_ns; /* or 0 for the default */
     uint64_t quantum_ns;
     double utilization;
+    bool has_utilization; /* the user has set it */
     mtr_text trace;
     /* The first process adds these two for its descendants. */
     uint32_t first_pid;
@@ -69,8 +70,9 @@ bool mtr_settings_parse_lsan(mtr_settings *settings, const char *text, mtr_compl
 bool mtr_settings_name_files(const mtr_settings *settings);
 bool mtr_settings_are_live(const mtr_settings *settings);
 
-/* How long a live check may stop a program that has that many threads. */
-uint64_t mtr_settings_pause_ns(const mtr_settings *settings, size_t thread_count);
+/* How long a live check may stop a program of that size. */
+uint64_t mtr_settings_pause_ns(const mtr_settings *settings, size_t thread_count,
+                               size_t heap_bytes);
 
 /* Expands %p, %% and %XX in `path` into `out`. False if it does not fit. */
 bool mtr_path_expand(mtr_text path, uint32_t pid, char *out, size_t capacity);

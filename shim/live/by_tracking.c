@@ -12,6 +12,7 @@
 #include "live/pages.h"
 #include "live/suspects.h"
 #include "live/sweep.h"
+#include "scan/mark.h"
 
 /* A round whose reading takes this part of the budget leads to a stop, though the next may gain. */
 #define SHORT_ROUNDS_IN_BUDGET 8
@@ -21,6 +22,8 @@
 #define TRIES_FOR_A_LONG_ROUND 8
 /* The program pays for a write to each page in each round, so a long proof takes idle time too. */
 #define UNHURRIED_NS (500 * MTR_MS)
+/* To follow one suspect takes about as long as to sweep this much. */
+#define BYTES_FOR_A_SUSPECT 2048
 
 static mtr_pauser *pausing;
 static mtr_pause_work *also_in_stop;
@@ -114,6 +117,16 @@ static mtr_outcome converge(void)
                            : "the program writes pages faster than they can be read");
 }
 
+/* Where the program relinks much, marking misses much. To follow all that under protection would
+ * make the first round long, so it is done before. False if the check had to make way. */
+static bool thin_out_suspects(void)
+{
+    if (mtr_suspects_flagged() < mtr_mark_covered_bytes() / BYTES_FOR_A_SUSPECT)
+        return true;
+    mtr_sweep_begin(MTR_SWEEP_SNAPSHOT, &pausing->roots, false);
+    return mtr_pace(MTR_STAGE_MARK, mtr_sweep_step);
+}
+
 int mtr_begin_tracking(void)
 {
     is_registered = false;
@@ -124,6 +137,8 @@ mtr_outcome mtr_prove_by_tracking(mtr_pauser *pauser, mtr_pause_work *in_stop)
 {
     pausing = pauser;
     also_in_stop = in_stop;
+    if (!is_registered && !thin_out_suspects())
+        return MTR_OUTCOME_PUT_OFF;
     mtr_outcome outcome =
         is_registered ? MTR_OUTCOME_DONE : mtr_pause_patiently(pauser, register_all);
     MTR_RACE_POINT(REGISTERED);
@@ -147,5 +162,4 @@ void mtr_end_tracking(void)
     if (is_registered && !mtr_pace(MTR_STAGE_RELEASE, release_some))
         while (release_some(0))
             continue;
-    mtr_pace_hurry_from(MTR_NEVER);
 }

@@ -1,6 +1,7 @@
 #include "live/pace.h"
 
 #include "base/clock.h"
+#include "base/counter.h"
 #include "base/event.h"
 #include "live/cores.h"
 #include "pacer/timer.h"
@@ -12,6 +13,8 @@
 #define IDLE_YIELD_NS (20 * MTR_US)
 /* How long such a thread is then left in peace, for each unit of time that it ran. */
 #define DEFERENCE 4
+/* A check that lasts longer takes idle time too, unless the user has given it a share. */
+#define UNHURRIED_NS MTR_SECOND
 
 _Static_assert(MTR_STAGES < MTR_STEP_KINDS, "each stage learns its own cost");
 
@@ -60,6 +63,8 @@ void mtr_pace_begin(const mtr_settings *settings)
     pace.share = 1 - settings->utilization;
     pace.has_choice_of_core = mtr_cores_begin();
     pace.hurry_from_ns = MTR_NEVER;
+    if (!settings->has_utilization)
+        mtr_pace_hurry_from(mtr_now_ns() + UNHURRIED_NS);
     mtr_pace_report_to(mtr_live_trace_run);
 }
 
@@ -71,7 +76,8 @@ void mtr_pace_report_to(void (*note)(const mtr_run *run))
 
 void mtr_pace_hurry_from(uint64_t time_ns)
 {
-    pace.hurry_from_ns = pace.has_choice_of_core ? time_ns : MTR_NEVER;
+    if (pace.has_choice_of_core)
+        pace.hurry_from_ns = mtr_min(pace.hurry_from_ns, time_ns);
 }
 
 static bool core_is_idle(void)

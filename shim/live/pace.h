@@ -28,7 +28,7 @@ bool mtr_pace(mtr_stage stage, mtr_work *work);
 /* For `work` to call if its next step will cost the same, whatever the budget. */
 void mtr_pace_next_is_indivisible(void);
 
-/* From then on, work also runs in the time that its core would spend idle. */
+/* From then on at the latest, work also runs in the time that its core would spend idle. */
 void mtr_pace_hurry_from(uint64_t time_ns);
 
 /* Counts a stop against the schedule, and waits until the program has had its share. */

@@ -18,8 +18,9 @@
 
 uint64_t mtr_pause_budget_ns(const mtr_pauser *pauser)
 {
-    return mtr_max(mtr_settings_pause_ns(pauser->settings, pauser->stop.thread_count),
-                   pauser->least_budget_ns);
+    return mtr_max(
+        mtr_settings_pause_ns(pauser->settings, pauser->stop.thread_count, mtr_space.heap.used),
+        pauser->least_budget_ns);
 }
 
 static mtr_outcome stop_and_list(mtr_pauser *pauser, uint64_t deadline_ns)

@@ -125,8 +125,10 @@ static void *serve(void *unused)
                            errno);
     atomic_store(&is_running, can_serve);
     mtr_event_raise(&has_started);
+    if (!can_serve)
+        return unused;
 
-    for (uint64_t due_ns = mtr_now_ns() + every_ns; can_serve;) {
+    for (uint64_t due_ns = mtr_now_ns() + every_ns;;) {
         const uint64_t left_ns = mtr_excess(due_ns, mtr_now_ns());
         const struct timespec left = {(time_t)(left_ns / MTR_SECOND), (long)(left_ns % MTR_SECOND)};
         if (ppoll(&(struct pollfd){listener, POLLIN, 0}, 1, every_ns ? &left : NULL, NULL) > 0)
@@ -136,7 +138,6 @@ static void *serve(void *unused)
             check_when_possible(-1);
         }
     }
-    return unused;
 }
 
 static int create_thread(void)

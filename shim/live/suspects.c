@@ -19,6 +19,7 @@ static uint8_t *page_counts;
 static void (*observer)(const mtr_block *block);
 static size_t flag_cursor;
 static size_t search_cursor; /* no suspect lies before it */
+static size_t flagged_count;
 static size_t cleared_count;
 
 bool mtr_walk_blocks(size_t *cursor, size_t budget, uint8_t flags, const uint64_t *marks,
@@ -36,7 +37,7 @@ bool mtr_walk_blocks(size_t *cursor, size_t budget, uint8_t flags, const uint64_
 
 bool mtr_suspects_begin(void)
 {
-    flag_cursor = search_cursor = cleared_count = 0;
+    flag_cursor = search_cursor = flagged_count = cleared_count = 0;
     const size_t bytes = mtr_mark_covered_bytes();
     used_words = 0;
     page_counts = mtr_zone_take(&mtr_space.scratch, bytes / MTR_PAGE + 1);
@@ -70,6 +71,7 @@ static void flag(uintptr_t start)
     if (!atomic_compare_exchange_strong(byte, &seen, seen | MTR_CLASS_FLAGGED))
         return;
 
+    flagged_count++;
     /* Read only now: see mtr_block_resize and mtr_block_ignore. */
     mtr_block block;
     const uint8_t class = seen & MTR_CLASS_MASK;
@@ -132,6 +134,11 @@ bool mtr_suspects_search(size_t budget)
 {
     return mtr_suspects_remain() &&
            mtr_walk_blocks(&search_cursor, budget, MTR_CLASS_FLAGGED, NULL, go_on_unless_suspect);
+}
+
+size_t mtr_suspects_flagged(void)
+{
+    return flagged_count;
 }
 
 size_t mtr_suspects_cleared(void)

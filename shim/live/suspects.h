@@ -31,7 +31,8 @@ mtr_work mtr_suspects_search;
 /* As of the last search. */
 bool mtr_suspects_remain(void);
 
-/* How many have been cleared so far. */
+/* How many there were at first, and how many have been cleared so far. */
+size_t mtr_suspects_flagged(void);
 size_t mtr_suspects_cleared(void);
 
 /* Either settles the flags of the last check, if it has any, and may be called again. Do so before

@@ -34,7 +34,7 @@ static const char usage[] =
     "While it runs:\n"
     "  --every TIME             check that often, as in 30s\n"
     "  --listen                 wait for --check on a thread, so that it needs no ptrace\n"
-    "  --pause TIME             the longest stop of its threads; by default 4ms\n"
+    "  --pause TIME             the longest stop of its threads; by default from 4ms\n"
     "  --quantum TIME           the longest run of a check; by default 250us\n"
     "  --utilization SHARE      what a check leaves of its core; by default 0.7\n"
     "  --method auto|userfaultfd|fork\n"

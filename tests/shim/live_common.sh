@@ -145,9 +145,3 @@ need_other_user() {
     as_nobody=(setpriv --reuid 65534 --regid 65534 --clear-groups)
     as_stranger=(setpriv --reuid 65533 --regid 65533 --clear-groups)
 }
-
-# In each, the only pointer to a block turns up at the worst moment.
-races=(into_{heap,global,stack,new_block,new_mapping,moved_mapping,discarded_page,protected_block}
-    into_{heap_by_read,pipe,epoll,shared_file,wiped_mapping,unforked_block,programs_own_tracking}
-    into_{register,newest_thread} behind_{a_suspect,an_ignored_suspect} past_a_suspects_old_end
-    in_a_suspects_place)

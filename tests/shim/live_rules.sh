@@ -8,7 +8,9 @@ passes() {
     clean
 }
 
-for scenario in "${races[@]}"; do
+# The rest have a rule below. live_torture.sh runs all, both ways, each with a control.
+for scenario in into_{new_block,new_mapping,moved_mapping,discarded_page,heap_by_read} \
+    behind_many_suspects in_a_suspects_place; do
     check "no false report: ${scenario//_/ }" stays "$best_method" "$scenario"
 done
 

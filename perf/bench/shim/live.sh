@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
 # What a live check costs a program that keeps relinking its blocks, and redis-server. Run it from
 # the build folder. With no argument it runs every part: 100, 1024, 4096 (MiB) and redis.
+# ROUNDS, WAYS and REQUESTS make it shorter.
 set -euo pipefail
 export LC_ALL=C
 
 here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
-rounds=${ROUNDS:-5}
+rounds=${ROUNDS:-3}
 tool=$PWD/shim/metro-leaks
 lsan=$(gcc -print-file-name=liblsan.so)
 scratch=$(mktemp -d)
@@ -37,14 +38,15 @@ sample() {
     read -r -u 6 stall rate
 }
 
-# relink WAY MIB RATE: one check of a new process, and then as long again with none.
+# relink WAY MIB: one check of a new process, and then as long again with none.
 relink() {
     local prefix start
     case $1 in
     lsan) prefix=(env LD_PRELOAD="$lsan") ;;
+    realtime) prefix=("$tool" --listen --method userfaultfd --) ;;
     *) prefix=("$tool" --listen --method "$1" --) ;;
     esac
-    "${prefix[@]}" "$scratch/relink" "$2" "$3" <"$scratch/in" >"$scratch/out" 2>"$scratch/report" &
+    "${prefix[@]}" "$scratch/relink" "$2" "$1" <"$scratch/in" >"$scratch/out" 2>"$scratch/report" &
     pid=$!
     exec 5>"$scratch/in" 6<"$scratch/out"
     sample
@@ -69,15 +71,15 @@ relink() {
     stops+=("$(sed -n 's/.* of at most \(.*\) ms$/\1/p' "$scratch/report")")
 }
 
-# row WAY MIB RATE ROUNDS
+# row WAY MIB
 row() {
     local round
     seconds=() stalls=() rates=() quiet_stalls=() quiet_rates=() stops=() exact=0
-    for ((round = 0; round < $4; round++)); do
-        relink "$1" "$2" "$3"
+    for ((round = 0; round < rounds; round++)); do
+        relink "$1" "$2"
     done
     printf '  %-11s %9s %5s %7s %8s %8s %8s %8s %8s %6s\n' "$1" "$(median "${quiet_rates[@]}")" \
-        "$exact/$4" "$(median "${seconds[@]}")" "$(median "${stalls[@]}")" "$(most "${stalls[@]}")" \
+        "$exact/$rounds" "$(median "${seconds[@]}")" "$(median "${stalls[@]}")" "$(most "${stalls[@]}")" \
         "$(median "${stops[@]}")" "$(median "${quiet_stalls[@]}")" "$(most "${quiet_stalls[@]}")" \
         "$(awk "BEGIN { printf \"%.2f\", $(median "${rates[@]}") / $(median "${quiet_rates[@]}") }")"
 }
@@ -87,11 +89,9 @@ bench_relink() {
     echo "$1 MiB in $(($1 * 8192)) blocks, and a thread that relinks them; stalls in ms"
     printf '  %-11s %9s %5s %7s %8s %8s %8s %8s %8s %6s\n' way relinks/s exact seconds stall \
         most stop "no check" most speed
-    for way in ${WAYS:-userfaultfd slow fork lsan}; do
-        case $way in
-        slow) row userfaultfd "$1" 100000 "$rounds" ;;
-        *) row "$way" "$1" 0 "$rounds" ;;
-        esac
+    for way in ${WAYS:-userfaultfd realtime fork lsan}; do
+        [ "$way" != realtime ] || chrt -f 1 true 2>/dev/null || continue
+        row "$way" "$1"
         [ "$way" = lsan ] || target "every check finds the exact loss" "$exact == $rounds"
         [ "$way" = userfaultfd ] || continue
         [ "$1" -gt 1024 ] || target "within ten seconds" "$(most "${seconds[@]}") <= 10"

@@ -1,8 +1,8 @@
-/* usage: relink MIB [RELINKS_PER_SECOND]
+/* usage: relink MIB [realtime]
  *
  * Keeps MIB of blocks in queues, in an order that has nothing to do with their addresses, and loses
- * a known few. A thread moves blocks from queue to queue, as fast as it can unless a rate is given,
- * and reads the clock between any two moves.
+ * a known few. A thread moves blocks from queue to queue, as fast as it can, and reads the
+ * clock between any two moves. With real-time priority, no other task of the machine's stalls it.
  *
  * Each line on stdin is answered with the longest gap by that clock since the line before, and the
  * rate of moves. The line "lsan" first runs LeakSanitizer's check. */
@@ -33,7 +33,6 @@ typedef struct queue {
 
 static queue *queues;
 static size_t queue_count;
-static uint64_t interval_ns;
 static _Atomic uint64_t longest_ns;
 static _Atomic uint64_t move_count;
 
@@ -60,19 +59,17 @@ static void append(queue *to, node *added)
 
 static void *relink(void *unused)
 {
-    uint64_t due_ns = 0;
     for (uint64_t last_ns = now_ns(), moves = 0;;) {
         const uint64_t time_ns = now_ns();
         if (time_ns - last_ns > atomic_load_explicit(&longest_ns, memory_order_relaxed))
             longest_ns = time_ns - last_ns;
         last_ns = time_ns;
         queue *const from = any_queue();
-        node *const moved = time_ns >= due_ns ? from->first : NULL;
+        node *const moved = from->first;
         if (!moved)
             continue;
         from->first = moved->next;
         append(any_queue(), moved);
-        due_ns = time_ns + interval_ns;
         atomic_store_explicit(&move_count, ++moves, memory_order_relaxed);
     }
     return unused;
@@ -100,13 +97,13 @@ int main(int argc, char **argv)
 {
     queue_count =
         argc > 1 ? (strtoul(argv[1], NULL, 10) << 20) / BLOCK_BYTES / BLOCKS_PER_QUEUE : 0;
-    const uint64_t rate = argc > 2 ? strtoul(argv[2], NULL, 10) : 0;
-    interval_ns = rate ? 1000000000 / rate : 0;
     pthread_t thread;
     if (!queue_count || !(queues = calloc(queue_count, sizeof *queues)) ||
         pthread_create(&thread, NULL, build, NULL) != 0 || pthread_join(thread, NULL) != 0 ||
-        pthread_create(&thread, NULL, relink, NULL) != 0) {
-        fputs("usage: relink MIB [RELINKS_PER_SECOND], with that much memory free\n", stderr);
+        pthread_create(&thread, NULL, relink, NULL) != 0 ||
+        (argc > 2 && strcmp(argv[2], "realtime") == 0 &&
+         pthread_setschedparam(thread, SCHED_FIFO, &(struct sched_param){1}) != 0)) {
+        fputs("usage: relink MIB [realtime], with that much memory free\n", stderr);
         return 2;
     }
     uint64_t since_ns = now_ns();

@@ -73,6 +73,17 @@ static void into_heap_after_marking(void)
     race("MARKED", store);
 }
 
+/* So many are hidden that the check sweeps once before it protects. */
+static void behind_many_suspects(void)
+{
+    for (size_t i = 0; i < 50000; i++) {
+        void **const link = malloc(sizeof *link);
+        *link = i ? (void *)~disguised : NULL;
+        disguised = ~(uintptr_t)opaque(link);
+    }
+    into_heap_after_marking();
+}
+
 static void into_global(void)
 {
     place = &global;
@@ -233,6 +244,12 @@ static void with_slow_stops(void)
     intrude_at("IN_LAST_STOP", stall);
     argument = "drop";
     into_heap();
+}
+
+static void with_slow_stops_in_a_large_heap(void)
+{
+    free(opaque(malloc(3072 * MIB)));
+    with_slow_stops();
 }
 
 static void store_unforked(char *page, int advice)
@@ -531,6 +548,7 @@ const scenario live_race_scenarios[] = {
     {NAMED(into_newest_thread)},
     {NAMED(into_dead_stack)},
     {NAMED(behind_a_suspect)},
+    {NAMED(behind_many_suspects)},
     {NAMED(behind_an_ignored_suspect)},
     {NAMED(past_a_suspects_old_end)},
     {NAMED(in_a_suspects_place)},
@@ -538,6 +556,7 @@ const scenario live_race_scenarios[] = {
     {NAMED(with_a_killed_helper)},
     {NAMED(with_one_slow_stop)},
     {NAMED(with_slow_stops)},
+    {NAMED(with_slow_stops_in_a_large_heap)},
     {NAMED(with_exit)},
     {NAMED(with_fork)},
     {NAMED(with_sudden_exit)},

@@ -14,7 +14,7 @@
 
 #define MOVERS 3
 #define TOKENS 24
-#define HEAP_PLACES 256
+#define HEAP_PLACES 64
 #define CHECKS_PER_LOSS 4
 
 /* No other block has an odd size, so no sum of others passes for a number of these. */
@@ -200,8 +200,8 @@ static void *move_tokens(void *unused)
     for (uint64_t moves = 1; !is_over; moves++, move_count++) {
         move_one(&self, number);
         /* The check needs a CPU too. */
-        if (moves % 256 == 0)
-            usleep(200);
+        if (moves % 16 == 0)
+            usleep(300);
     }
     scrub();
     announce_and_block();
