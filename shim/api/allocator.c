@@ -1,5 +1,6 @@
 #include "api/allocator.h"
 
+#include "base/rules.h"
 #include "check/check.h"
 
 #include <errno.h>
@@ -15,6 +16,15 @@ void *mtr_allocate_aligned(size_t bytes, size_t alignment, const mtr_call *call)
     return block;
 }
 
+/* Under __lsan_disable this makes the block a root, which a live check must hear of. */
+static bool resize(const mtr_block *block, size_t bytes, mtr_tag tag)
+{
+    const bool is_resized = mtr_block_resize(block, bytes, tag);
+    if (is_resized && tag.ignored && MTR_RULE(RESIZING_CAN_IGNORE))
+        mtr_block_ignore(block);
+    return is_resized;
+}
+
 void *mtr_reallocate(void *pointer, size_t bytes, size_t alignment, const mtr_call *call)
 {
     mtr_block old;
@@ -24,7 +34,7 @@ void *mtr_reallocate(void *pointer, size_t bytes, size_t alignment, const mtr_ca
         return NULL;
     }
     const mtr_tag tag = mtr_tag_for(*call);
-    if (old.start % alignment == 0 && mtr_block_resize(&old, bytes, tag))
+    if (old.start % alignment == 0 && resize(&old, bytes, tag))
         return pointer;
     /* Both blocks are live during the copy, so a scan finds each pointer in one of them. */
     void *const moved = mtr_block_allocate(bytes, alignment, tag);
@@ -44,7 +54,7 @@ size_t mtr_resize_in_place(void *pointer, size_t bytes, const mtr_call *call)
         mtr_report_bad_free(pointer, call);
         return 0;
     }
-    return mtr_block_resize(&block, bytes, mtr_tag_for(*call)) ? bytes : block.bytes;
+    return resize(&block, bytes, mtr_tag_for(*call)) ? bytes : block.bytes;
 }
 
 size_t mtr_usable_size(const void *pointer)

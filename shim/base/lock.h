@@ -27,6 +27,10 @@ void mtr_lock_give_up(mtr_lock *lock);
 /* In a forked child: frees the lock if its owner has vanished. */
 void mtr_lock_recover(mtr_lock *lock);
 
+/* For the shim's own thread to call, and with false for a child of fork. A child of a bare clone
+ * runs no handler, and knows nothing of that thread, so it takes over any lock that it had. */
+void mtr_lock_note_own_thread(bool is_caller);
+
 /* The address of glibc's descriptor of this thread; its static TLS lies just below. */
 MTR_INLINE uintptr_t mtr_thread_pointer(void)
 {

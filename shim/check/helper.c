@@ -18,6 +18,7 @@
 #define STACK_BYTES (256 * MTR_KIB)
 
 static int (*current_work)(void);
+static _Atomic pid_t outdated_helper; /* which has the rights that the program has given up */
 
 /* `parent`, if it is not null, is the process id to end with. */
 static int begin(void *parent)
@@ -78,19 +79,30 @@ int mtr_helper_run(int (*work)(void), mtr_line *failure)
 
 int mtr_helper_run_beside(int (*work)(void), void (*interrupt)(void), mtr_line *failure)
 {
+    /* glibc will not block that signal, and it must not come before the wait has begun. */
+    const uint64_t all = UINT64_MAX;
+    uint64_t before;
+    syscall(SYS_rt_sigprocmask, SIG_SETMASK, &all, &before, sizeof all);
     struct pollfd end = {.fd = -1, .events = POLLIN};
     const pid_t helper = start(work, CLONE_PIDFD, (void *)(intptr_t)getpid(), &end.fd);
-    if (helper > 0) {
-        /* This touches the TLS that is on loan only if it fails. */
-        if (syscall(SYS_ppoll, &end, 1, NULL, NULL, 0) < 0)
-            interrupt();
-        syscall(SYS_close, end.fd);
+    /* This touches the TLS that is on loan only if it fails. */
+    if (helper > 0 && syscall(SYS_ppoll, &end, 1, NULL, &before, sizeof before) < 0) {
+        atomic_store(&outdated_helper, helper);
+        interrupt();
     }
-    return reap(helper, failure);
+    syscall(SYS_rt_sigprocmask, SIG_SETMASK, &before, NULL, sizeof before);
+    if (helper > 0)
+        syscall(SYS_close, end.fd);
+    const int result = reap(helper, failure);
+    atomic_store(&outdated_helper, 0);
+    return result;
 }
 
 bool mtr_open_to_helper(void)
 {
+    /* The new user could then reach the helper, through the memory that they share. */
+    if (outdated_helper && outdated_helper == getpid())
+        return false;
     return prctl(PR_GET_DUMPABLE) != 1 && prctl(PR_SET_DUMPABLE, 1) == 0;
 }
 

@@ -91,6 +91,7 @@ typedef struct mtr_live_record {
     uint16_t method; /* mtr_method */
     uint16_t growth_is_news;
     uint32_t refusal; /* why userfaultfd was not used, as an errno value; or 0 */
+    uint64_t unread;  /* descriptors that may hold pointers, and could not be read */
 } mtr_live_record;
 
 typedef struct mtr_growing_site {

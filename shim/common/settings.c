@@ -212,14 +212,6 @@ bool mtr_settings_are_live(const mtr_settings *settings)
     return settings->every_ns || settings->listens || settings->trace.length;
 }
 
-uint64_t mtr_settings_pause_ns(const mtr_settings *settings, size_t thread_count, size_t heap_bytes)
-{
-    /* In a stop, the kernel looks through the heap's page tables, at about 0.7 ms a GiB. */
-    return settings->pause_ns ? settings->pause_ns
-                              : 4 * MTR_MS + mtr_excess(thread_count, 16) * 100 * MTR_US +
-                                    mtr_excess(heap_bytes >> 30, 1) * MTR_MS;
-}
-
 static int hex_value(char digit)
 {
     if (digit >= '0' && digit <= '9')

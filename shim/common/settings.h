@@ -9,6 +9,7 @@
 #define MTR_MAX_SUPPRESSION_FILES 32
 #define MTR_MAX_SETTINGS_BYTES 32768
 #define MTR_QUANTA_IN_WINDOW 10
+#define MTR_LEAST_DEFAULT_PAUSE_NS UINT64_C(4000000)
 
 typedef enum mtr_format {
     MTR_FORMAT_TEXT,
@@ -69,10 +70,6 @@ bool mtr_settings_parse_lsan(mtr_settings *settings, const char *text, mtr_compl
 
 bool mtr_settings_name_files(const mtr_settings *settings);
 bool mtr_settings_are_live(const mtr_settings *settings);
-
-/* How long a live check may stop a program of that size. */
-uint64_t mtr_settings_pause_ns(const mtr_settings *settings, size_t thread_count,
-                               size_t heap_bytes);
 
 /* Expands %p, %% and %XX in `path` into `out`. False if it does not fit. */
 bool mtr_path_expand(mtr_text path, uint32_t pid, char *out, size_t capacity);

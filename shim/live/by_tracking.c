@@ -3,7 +3,9 @@
  *
  * The program's mappings are registered only in a stop. A list that was out of date could split one
  * in two, and mremap refuses that. A mapping that is new, or has moved, has no protected page, so
- * all of it counts as written. */
+ * all of it counts as written. But one that moves can merge with a neighbour, which is then no
+ * longer registered, and whose pages look protected whatever is written. So a mapping's protection
+ * is lifted whenever it is registered anew. */
 #include "live/proof.h"
 
 #include "base/clock.h"
@@ -30,10 +32,23 @@ static mtr_pause_work *also_in_stop;
 static bool is_registered;
 static bool is_heap_tracked;
 static uintptr_t released_to;
+static size_t next_mapping;
+
+/* Only success shows that the protection is this check's, and not the program's own. The first
+ * time, all mappings are new, and are lifted after the stop. */
+static bool track(mtr_range range)
+{
+    const bool is_new = is_registered && !mtr_tracking_has(range.start);
+    if (!mtr_tracking_add(range))
+        return !MTR_RULE(OTHERS_PROTECTION_IS_NOT_TRUSTED);
+    if (!is_new || !MTR_RULE(OLD_PROTECTION_IS_LIFTED) || mtr_tracking_lift(range))
+        return true;
+    mtr_tracking_remove(range);
+    return false;
+}
 
 static mtr_outcome register_all(uint64_t deadline_ns)
 {
-    (void)deadline_ns;
     const mtr_root *const roots = pausing->roots.found.items;
     mtr_mapping *const mappings = pausing->mappings.items;
     const mtr_mapping *last = NULL;
@@ -41,15 +56,45 @@ static mtr_outcome register_all(uint64_t deadline_ns)
         const mtr_mapping *const mapping = roots[i].mapping;
         if (!mapping || mapping == last || (mapping->has_file && !mapping->is_writable))
             continue;
+        if (mtr_now_ns() >= deadline_ns && MTR_RULE(LISTING_KEEPS_THE_BUDGET))
+            return MTR_OUTCOME_OVERRAN;
         last = mapping;
-        /* Only success shows that the protection is this check's, and not the program's own. */
-        mappings[mapping - mappings].is_tracked =
-            mtr_tracking_add(mapping->range) || !MTR_RULE(OTHERS_PROTECTION_IS_NOT_TRUSTED);
+        mappings[mapping - mappings].is_tracked = track(mapping->range);
     }
     const uintptr_t heap = mtr_heap_range().start;
     is_heap_tracked = mtr_tracking_add((mtr_range){heap, heap + mtr_space.heap.capacity});
     is_registered = true;
     return MTR_OUTCOME_DONE;
+}
+
+static bool lift_some(size_t budget)
+{
+    static mtr_page_run runs[MTR_MOST_RUNS];
+    (void)budget;
+    const mtr_mapping *const all = pausing->mappings.items;
+    while (next_mapping < pausing->mappings.count &&
+           (!all[next_mapping].is_tracked || released_to >= all[next_mapping].range.end))
+        next_mapping++;
+    if (next_mapping == pausing->mappings.count)
+        return false;
+    mtr_range rest =
+        mtr_range_within(all[next_mapping].range, (mtr_range){released_to, UINTPTR_MAX});
+    released_to = rest.end;
+    if (mtr_pages_find(&rest, MTR_PAGES_IN_USE, 1, runs) > 0) {
+        const uintptr_t start = runs[0].range.start;
+        released_to = mtr_min(start + MTR_PAGE_TABLE_BYTES, released_to);
+        if (mtr_pages_find(&(mtr_range){start, released_to}, MTR_PAGES_UNWRITTEN, 1, runs) > 0)
+            mtr_tracking_lift((mtr_range){start, released_to});
+    }
+    mtr_pace_next_is_indivisible();
+    return true;
+}
+
+/* Of the program's own mappings. False if the check had to make way. */
+static bool lift_protection(void)
+{
+    next_mapping = released_to = 0;
+    return mtr_pace(MTR_STAGE_RELEASE, lift_some);
 }
 
 static mtr_outcome checked(mtr_outcome outcome)
@@ -61,9 +106,8 @@ static mtr_outcome checked(mtr_outcome outcome)
 
 static mtr_outcome read_the_rest(uint64_t deadline_ns)
 {
-    register_all(deadline_ns);
-    const mtr_outcome outcome = also_in_stop(deadline_ns);
-    if (outcome != MTR_OUTCOME_DONE)
+    mtr_outcome outcome = register_all(deadline_ns);
+    if (outcome != MTR_OUTCOME_DONE || (outcome = also_in_stop(deadline_ns)) != MTR_OUTCOME_DONE)
         return outcome;
     MTR_RACE_POINT(IN_LAST_STOP);
     mtr_sweep_begin(MTR_SWEEP_LAST, &pausing->roots, is_heap_tracked);
@@ -113,7 +157,7 @@ static mtr_outcome converge(void)
     }
     return mtr_pause_give_up(
         pausing, was_tried ? "too much is left to read in a stop: written pages, shared "
-                             "memory, mappings or threads"
+                             "memory, mappings, descriptors or threads"
                            : "the program writes pages faster than they can be read");
 }
 
@@ -137,10 +181,11 @@ mtr_outcome mtr_prove_by_tracking(mtr_pauser *pauser, mtr_pause_work *in_stop)
 {
     pausing = pauser;
     also_in_stop = in_stop;
-    if (!is_registered && !thin_out_suspects())
+    if (!thin_out_suspects())
         return MTR_OUTCOME_PUT_OFF;
-    mtr_outcome outcome =
-        is_registered ? MTR_OUTCOME_DONE : mtr_pause_patiently(pauser, register_all);
+    const mtr_outcome outcome = mtr_pause_patiently(pauser, register_all);
+    if (outcome == MTR_OUTCOME_DONE && !lift_protection())
+        return MTR_OUTCOME_PUT_OFF;
     MTR_RACE_POINT(REGISTERED);
     mtr_pace_hurry_from(mtr_now_ns() + UNHURRIED_NS);
     return outcome == MTR_OUTCOME_DONE ? converge() : outcome;
@@ -158,8 +203,11 @@ static bool release_some(size_t budget)
 
 void mtr_end_tracking(void)
 {
+    if (!is_registered)
+        return;
+    lift_protection();
     released_to = mtr_heap_range().start;
-    if (is_registered && !mtr_pace(MTR_STAGE_RELEASE, release_some))
+    if (!mtr_pace(MTR_STAGE_RELEASE, release_some))
         while (release_some(0))
             continue;
 }

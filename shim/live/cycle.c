@@ -33,7 +33,6 @@
 static mtr_pauser pauser;
 static size_t cursor;
 static bool is_whole;
-static bool kernel_fits_in_stop;
 
 static mtr_outcome paced(mtr_stage stage, mtr_work *work)
 {
@@ -62,18 +61,20 @@ static mtr_outcome end_survey(mtr_outcome outcome)
 static mtr_outcome survey_kernel(bool reads)
 {
     const uint64_t before_ns = mtr_thread_cpu_ns();
-    mtr_kernel_begin(&pauser.stop, reads);
+    mtr_kernel_begin(&pauser.stop, reads ? MTR_SURVEY_READ : MTR_SURVEY_LIST);
     const mtr_outcome outcome = end_survey(paced(MTR_STAGE_KERNEL, mtr_kernel_step));
-    kernel_fits_in_stop = mtr_thread_cpu_ns() - before_ns < mtr_pause_budget_ns(&pauser) / 4;
+    pauser.kernel_ns = reads ? mtr_thread_cpu_ns() - before_ns : 0;
     return outcome == MTR_OUTCOME_DONE && reads ? paced(MTR_STAGE_MARK, mark_some) : outcome;
 }
 
 static mtr_outcome survey_kernel_in_stop(uint64_t deadline_ns)
 {
-    if (!kernel_fits_in_stop || !MTR_RULE(THE_KERNEL_IS_READ_IN_THE_STOP))
+    if (!MTR_RULE(THE_KERNEL_IS_READ_IN_THE_STOP))
         return MTR_OUTCOME_DONE;
-    mtr_kernel_begin(&pauser.stop, true);
-    return end_survey(mtr_pause_run(mtr_kernel_step, deadline_ns));
+    mtr_kernel_begin(&pauser.stop, MTR_SURVEY_IN_STOP);
+    const mtr_outcome outcome = end_survey(mtr_pause_run(mtr_kernel_step, deadline_ns));
+    pauser.scan->live.unread = mtr_kernel_unread();
+    return outcome;
 }
 
 /* Two userfaultfds cannot have one mapping, so a program with its own would be refused. */
@@ -131,30 +132,20 @@ static mtr_outcome guess(void)
     return outcome;
 }
 
+/* What the kernel holds is read beforehand too, which may spare the stop, and shows its cost. */
 static mtr_outcome prove(void)
 {
-    const bool tracks = pauser.scan->live.method == MTR_METHOD_USERFAULTFD;
-    bool is_proven = !MTR_RULE(SUSPECTS_ARE_PROVEN);
-    for (size_t tries = 0; tries < MTR_MOST_TRIES; tries++) {
-        mtr_outcome outcome = paced(MTR_STAGE_LIST, mtr_suspects_search);
-        if (outcome != MTR_OUTCOME_DONE || !mtr_suspects_remain())
-            return outcome;
-        /* What is too long to read in the stop is read on either side of it. A suspect that is
-         * found afterwards was not lost, so nor need those be that it led to then. */
-        const size_t cleared_before = mtr_suspects_cleared();
-        if ((outcome = survey_kernel(true)) != MTR_OUTCOME_DONE ||
-            (is_proven && mtr_suspects_cleared() == cleared_before) ||
-            (outcome = paced(MTR_STAGE_LIST, mtr_suspects_search)) != MTR_OUTCOME_DONE ||
-            !mtr_suspects_remain())
-            return outcome;
-        outcome = tracks ? mtr_prove_by_tracking(&pauser, survey_kernel_in_stop)
-                         : mtr_prove_by_snapshot(&pauser, survey_kernel_in_stop);
-        if (outcome != MTR_OUTCOME_DONE || kernel_fits_in_stop ||
-            !MTR_RULE(THE_KERNEL_IS_READ_AFTER_THE_STOP))
-            return outcome;
-        is_proven = true;
-    }
-    return mtr_pause_give_up(&pauser, "it has too many descriptors to read in a stop");
+    mtr_outcome outcome = paced(MTR_STAGE_LIST, mtr_suspects_search);
+    if (outcome != MTR_OUTCOME_DONE || !mtr_suspects_remain() ||
+        (outcome = survey_kernel(true)) != MTR_OUTCOME_DONE ||
+        (outcome = paced(MTR_STAGE_LIST, mtr_suspects_search)) != MTR_OUTCOME_DONE ||
+        !mtr_suspects_remain() || !MTR_RULE(SUSPECTS_ARE_PROVEN))
+        return outcome;
+    if (pauser.scan->live.method == MTR_METHOD_FORK)
+        return mtr_prove_by_snapshot(&pauser, survey_kernel_in_stop);
+    if (pauser.kernel_ns > 2 * mtr_pause_budget_ns(&pauser))
+        return mtr_pause_give_up(&pauser, "its descriptors take too long to read");
+    return mtr_prove_by_tracking(&pauser, survey_kernel_in_stop);
 }
 
 static bool is_lost(const mtr_block *block)

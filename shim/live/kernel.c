@@ -1,5 +1,5 @@
-/* All goes through /proc, so none of the program's descriptors is used. A pipe is opened afresh,
- * and tee copies its contents without taking them. */
+/* All goes through /proc, so none of the program's descriptors is used. A pipe is opened afresh
+ * where that is allowed, and tee copies its contents without taking them. */
 #include "live/kernel.h"
 
 #include "base/folder.h"
@@ -12,6 +12,7 @@
 #include <fcntl.h>
 #include <sys/ioctl.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #define UNITS_PER_DESCRIPTOR 64
@@ -20,7 +21,8 @@ static struct {
     uint32_t pid;
     uint32_t tid;
     mtr_folder descriptors;
-    bool reads;
+    mtr_survey kind;
+    uint32_t unread;
     bool saw_userfaultfd;
     int error;
 } survey;
@@ -40,13 +42,36 @@ static int open_descriptors(const mtr_stop *stop)
     return error;
 }
 
-void mtr_kernel_begin(const mtr_stop *stop, bool reads)
+/* "signal: 14/000055d0c2a012a0" */
+static bool take_timer(const char *line)
+{
+    const char *value = mtr_starts_with(line, "signal:") ? strchr(line, '/') : NULL;
+    if (value++) {
+        const uintptr_t word = mtr_take_hex(&value);
+        mtr_mark_words(&word, 1);
+    }
+    return true;
+}
+
+static void read_timers(void)
+{
+    mtr_line path;
+    mtr_proc_path(&path, survey.pid, 0, "timers");
+    const int timers = open(path.text, O_RDONLY);
+    mtr_proc_lines(timers, take_timer);
+    close(timers);
+}
+
+void mtr_kernel_begin(const mtr_stop *stop, mtr_survey kind)
 {
     const bool was_closed = mtr_open_to_helper();
     survey.pid = stop->pid;
-    survey.reads = reads;
+    survey.kind = kind;
+    survey.unread = 0;
     survey.saw_userfaultfd = false;
     survey.error = open_descriptors(stop);
+    if (kind != MTR_SURVEY_LIST && MTR_RULE(TIMERS_ARE_READ))
+        read_timers();
     mtr_close_to_helper(was_closed);
 }
 
@@ -69,9 +94,7 @@ static void read_epoll(const char *name)
     mtr_proc_path(&path, survey.pid, survey.tid, "fdinfo/");
     mtr_line_add(&path, name);
     const int entries = open(path.text, O_RDONLY);
-    if (entries < 0)
-        return;
-    mtr_proc_lines(entries, take_epoll_entry);
+    survey.unread += mtr_proc_lines(entries, take_epoll_entry) != 0;
     close(entries);
 }
 
@@ -92,46 +115,76 @@ static void read_unaligned(int fd)
     }
 }
 
-static void read_pipe(const char *name)
+/* The number may have been reused by now, and opening a device is not harmless. */
+static int reopen_pipe(const char *name)
+{
+    const int held = openat(survey.descriptors.fd, name, O_PATH);
+    mtr_line path;
+    mtr_line_set(&path, "/proc/self/fd/");
+    mtr_line_add_number(&path, (uint64_t)held, 10);
+    struct stat file;
+    const int fd = held >= 0 && fstat(held, &file) == 0 && S_ISFIFO(file.st_mode)
+                       ? open(path.text, O_RDONLY | O_NONBLOCK)
+                       : -1;
+    close(held);
+    return fd;
+}
+
+/* For a pipe that was made under another user. Only in a stop: while there is a copy, the program's
+ * close does not take the descriptor out of its epoll sets. */
+static int borrow_pipe(uint32_t number)
+{
+    if (survey.kind != MTR_SURVEY_IN_STOP || !MTR_RULE(OTHERS_PIPES_ARE_BORROWED))
+        return -1;
+    const int process = (int)syscall(SYS_pidfd_open, survey.pid, 0);
+    const int fd = (int)syscall(SYS_pidfd_getfd, process, number, 0);
+    close(process);
+    return fd;
+}
+
+static bool read_waiting(int original)
+{
+    int waiting = 0;
+    int copy[2];
+    if (ioctl(original, FIONREAD, &waiting) != 0)
+        return false;
+    if (!waiting || pipe2(copy, O_NONBLOCK) != 0)
+        return !waiting;
+    fcntl(copy[1], F_SETPIPE_SZ, fcntl(original, F_GETPIPE_SZ));
+    const ssize_t copied = tee(original, copy[1], INT_MAX, SPLICE_F_NONBLOCK);
+    close(copy[1]);
+    read_unaligned(copy[0]);
+    close(copy[0]);
+    return copied >= waiting;
+}
+
+static void read_pipe(const char *name, uint32_t number)
 {
     /* Only a pipe that the program reads itself, so that its writers notice no new reader. */
     struct stat link;
     if (fstatat(survey.descriptors.fd, name, &link, AT_SYMLINK_NOFOLLOW) != 0 ||
         !(link.st_mode & S_IRUSR))
         return;
-    /* The number may have been reused by now, and opening a device is not harmless. */
-    const int held = openat(survey.descriptors.fd, name, O_PATH);
-    mtr_line path;
-    mtr_line_set(&path, "/proc/self/fd/");
-    mtr_line_add_number(&path, (uint64_t)held, 10);
-    struct stat file;
-    const int original = held >= 0 && fstat(held, &file) == 0 && S_ISFIFO(file.st_mode)
-                             ? open(path.text, O_RDONLY | O_NONBLOCK)
-                             : -1;
-    int waiting = 0;
-    int copy[2];
-    if (original >= 0 && ioctl(original, FIONREAD, &waiting) == 0 && waiting &&
-        pipe2(copy, O_NONBLOCK) == 0) {
-        fcntl(copy[1], F_SETPIPE_SZ, fcntl(original, F_GETPIPE_SZ));
-        tee(original, copy[1], INT_MAX, SPLICE_F_NONBLOCK);
-        close(copy[1]);
-        read_unaligned(copy[0]);
-        close(copy[0]);
-    }
+    int original = reopen_pipe(name);
+    if (original < 0)
+        original = borrow_pipe(number);
+    survey.unread += !read_waiting(original);
     close(original);
-    close(held);
 }
 
-static void visit(const char *name)
+static void visit(const char *name, uint32_t number)
 {
     char target[32] = "";
     if (readlinkat(survey.descriptors.fd, name, target, sizeof target - 1) < 0)
         return;
     survey.saw_userfaultfd |= strcmp(target, "anon_inode:[userfaultfd]") == 0;
-    if (survey.reads && strcmp(target, "anon_inode:[eventpoll]") == 0 && MTR_RULE(EPOLL_IS_READ))
+    survey.unread += strcmp(target, "anon_inode:[io_uring]") == 0;
+    if (survey.kind == MTR_SURVEY_LIST)
+        return;
+    if (strcmp(target, "anon_inode:[eventpoll]") == 0 && MTR_RULE(EPOLL_IS_READ))
         read_epoll(name);
-    if (survey.reads && mtr_starts_with(target, "pipe:") && MTR_RULE(PIPES_ARE_READ))
-        read_pipe(name);
+    if (mtr_starts_with(target, "pipe:") && MTR_RULE(PIPES_ARE_READ))
+        read_pipe(name, number);
 }
 
 bool mtr_kernel_step(size_t budget)
@@ -140,9 +193,10 @@ bool mtr_kernel_step(size_t budget)
         return false;
     const bool was_closed = mtr_open_to_helper();
     const char *name = "";
+    uint32_t number;
     for (size_t spent = 0; name && spent < budget; spent += UNITS_PER_DESCRIPTOR)
-        if ((name = mtr_folder_next(&survey.descriptors, &(uint32_t){0})))
-            visit(name);
+        if ((name = mtr_folder_next(&survey.descriptors, &number)))
+            visit(name, number);
     mtr_close_to_helper(was_closed);
     return name != NULL;
 }
@@ -157,4 +211,9 @@ int mtr_kernel_end(void)
 bool mtr_kernel_saw_userfaultfd(void)
 {
     return survey.saw_userfaultfd;
+}
+
+uint32_t mtr_kernel_unread(void)
+{
+    return survey.unread;
 }

@@ -1,13 +1,18 @@
-/* The pointers that the program has handed to the kernel: the data of epoll entries, and what is on
- * its way through a pipe. */
+/* The pointers that the program has handed to the kernel: the data of epoll entries and timers, and
+ * what is on its way through a pipe. */
 #ifndef MTR_SHIM_KERNEL_H
 #define MTR_SHIM_KERNEL_H
 
 #include "live/pace.h"
 
-/* Begins a pass over the program's descriptors. With `reads`, it shows the marker what they hold.
- */
-void mtr_kernel_begin(const mtr_stop *stop, bool reads);
+typedef enum mtr_survey {
+    MTR_SURVEY_LIST,
+    MTR_SURVEY_READ, /* and show the marker what they hold */
+    MTR_SURVEY_IN_STOP,
+} mtr_survey;
+
+/* Begins a pass over the program's descriptors. */
+void mtr_kernel_begin(const mtr_stop *stop, mtr_survey kind);
 
 /* Takes the next few descriptors. */
 mtr_work mtr_kernel_step;
@@ -16,5 +21,8 @@ mtr_work mtr_kernel_step;
 int mtr_kernel_end(void);
 
 bool mtr_kernel_saw_userfaultfd(void);
+
+/* How many may hold pointers, and could not be read. */
+uint32_t mtr_kernel_unread(void);
 
 #endif

@@ -14,6 +14,7 @@
 #define FEATURE_WP_UNPOPULATED (1 << 13)
 #define FEATURE_WP_ASYNC (1 << 15)
 
+#define IS_TRACKABLE (1U << 0)
 #define IS_WRITTEN (1U << 1)
 #define IS_FILE (1U << 2)
 #define IS_PRESENT (1U << 3)
@@ -37,6 +38,8 @@ int mtr_pages_find(mtr_range *range, uint32_t wanted, size_t most_pages,
 {
     const uint64_t written = wanted & MTR_PAGES_WRITTEN ? IS_WRITTEN : 0;
     const uint64_t file = wanted & MTR_PAGES_OWN ? IS_FILE : 0;
+    const uint64_t unwritten = wanted & MTR_PAGES_UNWRITTEN ? IS_WRITTEN : 0;
+    const uint64_t trackable = wanted & MTR_PAGES_TRACKABLE ? IS_TRACKABLE : 0;
     /* The kernel has a faster loop for a request that names nothing but IS_WRITTEN. */
     scan_request request = {
         .size = sizeof request,
@@ -46,8 +49,8 @@ int mtr_pages_find(mtr_range *range, uint32_t wanted, size_t most_pages,
         .runs = (uintptr_t)runs,
         .most_runs = MTR_MOST_RUNS,
         .most_pages = most_pages,
-        .inverted = file,
-        .all_of = written | file,
+        .inverted = file | unwritten,
+        .all_of = written | file | unwritten | trackable,
         .any_of = wanted & MTR_PAGES_IN_USE ? IS_PRESENT | IS_SWAPPED : 0,
         .returned = written,
     };
@@ -79,6 +82,17 @@ bool mtr_tracking_add(mtr_range range)
 void mtr_tracking_remove(mtr_range range)
 {
     ioctl(tracker, UFFDIO_UNREGISTER, &(struct uffdio_range){range.start, range.end - range.start});
+}
+
+bool mtr_tracking_has(uintptr_t start)
+{
+    return count_runs((const char *)start, MTR_PAGES_TRACKABLE) == 1;
+}
+
+bool mtr_tracking_lift(mtr_range range)
+{
+    struct uffdio_writeprotect request = {{range.start, range.end - range.start}, 0};
+    return ioctl(tracker, UFFDIO_WRITEPROTECT, &request) == 0;
 }
 
 /* Some kernels leave a page looking protected after mremap has taken it out of tracking. */

@@ -19,10 +19,12 @@ typedef struct mtr_page_run {
 
 /* Which pages to find. */
 enum {
-    MTR_PAGES_IN_USE = 1,  /* in memory or in swap */
-    MTR_PAGES_OWN = 2,     /* not a file's */
-    MTR_PAGES_WRITTEN = 4, /* since they were last protected, or never protected */
-    MTR_PAGES_PROTECT = 8, /* protect those found, as one act; pass over those that cannot be */
+    MTR_PAGES_IN_USE = 1,     /* in memory or in swap */
+    MTR_PAGES_OWN = 2,        /* not a file's */
+    MTR_PAGES_WRITTEN = 4,    /* since they were last protected, or never protected */
+    MTR_PAGES_PROTECT = 8,    /* protect those found, as one act; pass over those that cannot be */
+    MTR_PAGES_UNWRITTEN = 16, /* that look protected */
+    MTR_PAGES_TRACKABLE = 32, /* in a mapping that a userfaultfd has */
 };
 
 /* Needs the reader to be open, as does all below. */
@@ -39,5 +41,11 @@ int mtr_tracking_open(void);
 /* Lets a range be protected. False if it cannot be, or another userfaultfd has it. */
 bool mtr_tracking_add(mtr_range range);
 void mtr_tracking_remove(mtr_range range);
+
+/* Whether the mapping that starts there is one that can be protected. */
+bool mtr_tracking_has(uintptr_t start);
+
+/* Makes pages count as written. Unlike removing them, it splits no mapping. */
+bool mtr_tracking_lift(mtr_range range);
 
 #endif

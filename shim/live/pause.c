@@ -14,13 +14,34 @@
 #define RELEASE_NS (50 * MTR_US)
 #define RELEASE_EACH_NS (5 * MTR_US)
 
+/* A thread that is let go unseen may get EINTR, so even one who waits for the check waits this. */
+#define GRACE_NS (200 * MTR_MS)
 #define PATIENCE_NS (30 * MTR_SECOND)
+
+/* It allows for what every last stop has to do: the kernel takes 0.7 ms a GiB to look through the
+ * page tables, for one. */
+static uint64_t default_budget_ns(const mtr_pauser *pauser)
+{
+    return MTR_LEAST_DEFAULT_PAUSE_NS + mtr_excess(pauser->stop.thread_count, 16) * 100 * MTR_US +
+           mtr_excess(pauser->most_mappings, 200) * 10 * MTR_US +
+           mtr_excess(mtr_space.heap.used >> 30, 1) * MTR_MS +
+           2 * mtr_excess(pauser->kernel_ns, MTR_MS);
+}
 
 uint64_t mtr_pause_budget_ns(const mtr_pauser *pauser)
 {
-    return mtr_max(
-        mtr_settings_pause_ns(pauser->settings, pauser->stop.thread_count, mtr_space.heap.used),
-        pauser->least_budget_ns);
+    const uint64_t set_ns = pauser->settings->pause_ns;
+    return mtr_max(set_ns ? set_ns : default_budget_ns(pauser), pauser->least_budget_ns);
+}
+
+/* A snapshot's list takes as long as the heap is large, as its fork does. */
+static int list_mappings(mtr_pauser *pauser, uint64_t deadline_ns)
+{
+    const bool is_bounded = !pauser->least_budget_ns && MTR_RULE(LISTING_KEEPS_THE_BUDGET);
+    const int error = mtr_mappings_read(pauser->mapping_list, &pauser->mappings,
+                                        is_bounded ? deadline_ns : MTR_NEVER);
+    pauser->most_mappings = mtr_max(pauser->most_mappings, pauser->mappings.count);
+    return error;
 }
 
 static mtr_outcome stop_and_list(mtr_pauser *pauser, uint64_t deadline_ns)
@@ -35,7 +56,9 @@ static mtr_outcome stop_and_list(mtr_pauser *pauser, uint64_t deadline_ns)
         return MTR_OUTCOME_PUT_OFF;
     if (error)
         mtr_stop_explain(error, failure);
-    else if ((error = mtr_mappings_read(pauser->mapping_list, &pauser->mappings)))
+    else if ((error = list_mappings(pauser, deadline_ns)) == ETIMEDOUT)
+        return MTR_OUTCOME_OVERRAN;
+    else if (error)
         mtr_line_set_error(failure, MTR_NO_PROC, error);
     else if (!mtr_roots_list(&pauser->roots, &pauser->stop.threads, &pauser->mappings))
         mtr_line_set_error(failure, "cannot finish the scan", error = ENOMEM);
@@ -45,9 +68,10 @@ static mtr_outcome stop_and_list(mtr_pauser *pauser, uint64_t deadline_ns)
 /* A thread that has been asked to stop will do so, however late, and must then be let go. */
 static mtr_outcome release_stragglers(mtr_pauser *pauser, mtr_outcome outcome)
 {
-    const uint64_t deadline_ns = mtr_now_ns() + PATIENCE_NS;
+    const uint64_t start_ns = mtr_now_ns();
+    const uint64_t deadline_ns = start_ns + PATIENCE_NS;
     while (!mtr_stop_release(&pauser->stop)) {
-        if (mtr_pace_must_make_way())
+        if (mtr_pace_must_make_way() && mtr_now_ns() >= start_ns + GRACE_NS)
             return MTR_OUTCOME_PUT_OFF;
         if (mtr_now_ns() >= deadline_ns) {
             mtr_stop_explain(ETIMEDOUT, &pauser->scan->failure);
@@ -100,7 +124,8 @@ mtr_outcome mtr_pause_patiently(mtr_pauser *pauser, mtr_pause_work *work)
     for (size_t i = 0; outcome == MTR_OUTCOME_OVERRAN && i < MTR_MOST_TRIES; i++)
         outcome = mtr_pause_once(pauser, work);
     return outcome == MTR_OUTCOME_OVERRAN
-               ? mtr_pause_give_up(pauser, "its threads take too long to stop")
+               ? mtr_pause_give_up(pauser,
+                                   "its threads take too long to stop, or its mappings to list")
                : outcome;
 }
 

@@ -13,11 +13,13 @@ typedef struct mtr_pauser {
     const mtr_settings *settings;
     mtr_scan *scan;
     uint64_t least_budget_ns;
+    uint64_t kernel_ns; /* what it takes to read the descriptors */
     int mapping_list;
 
     /* As of the last stop that got as far. */
     mtr_stop stop;
     mtr_vector mappings; /* of mtr_mapping */
+    size_t most_mappings;
     mtr_roots roots;
 } mtr_pauser;
 

@@ -8,10 +8,9 @@
 /* Returns 0, or an errno value. The next two need it to have succeeded. */
 int mtr_begin_tracking(void);
 
-/* It may be called again, and then has less to do. */
 mtr_outcome mtr_prove_by_tracking(mtr_pauser *pauser, mtr_pause_work *in_stop);
 
-/* Lifts the heap's protection in steps, where the helper's end would do it all at once. */
+/* Lifts the protection in steps, where the helper's end would do it all at once. */
 void mtr_end_tracking(void);
 
 mtr_outcome mtr_prove_by_snapshot(mtr_pauser *pauser, mtr_pause_work *in_stop);

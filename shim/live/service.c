@@ -9,6 +9,8 @@
 #include "base/clock.h"
 #include "base/counter.h"
 #include "base/event.h"
+#include "base/folder.h"
+#include "base/lock.h"
 #include "base/memory.h"
 #include "base/rules.h"
 #include "check/check.h"
@@ -30,6 +32,7 @@
 
 #define STACK_BYTES (256 * MTR_KIB)
 #define RETRY_NS (10 * MTR_MS)
+#define OVERFLOW_USER 65534
 #define ASKER_PATIENCE_SECONDS 5
 
 static _Atomic bool is_ready;
@@ -48,11 +51,23 @@ static void refuse(int asker, const char *reason)
     mtr_write_all(asker, (const char[]){'\0', MTR_REPORTED_FAILURE}, 2);
 }
 
+/* In a user namespace, every user that it does not map goes by this one id. */
+static bool may_be_anyone(uid_t user)
+{
+    if (user != OVERFLOW_USER || access("/proc/self/uid_map", F_OK) != 0 ||
+        !MTR_RULE(UNMAPPED_USERS_ARE_REFUSED))
+        return false;
+    mtr_line map;
+    return !mtr_proc_read(&map, (uint32_t)getpid(), 0, "uid_map") ||
+           !strstr(map.text, " 4294967295");
+}
+
 static bool may_ask(int asker)
 {
     struct ucred peer;
     socklen_t bytes = sizeof peer;
     return getsockopt(asker, SOL_SOCKET, SO_PEERCRED, &peer, &bytes) == 0 &&
+           !may_be_anyone(peer.uid) &&
            (peer.uid == 0 || peer.uid == getuid() || !MTR_RULE(STRANGERS_ARE_REFUSED));
 }
 
@@ -114,6 +129,7 @@ static bool take_own_table(void)
 static void *serve(void *unused)
 {
     const uint64_t every_ns = mtr_start.settings.every_ns;
+    mtr_lock_note_own_thread(true);
     const bool has_table = take_own_table();
     const int listener = has_table ? start_listening() : -1;
     const bool can_serve =
@@ -212,6 +228,7 @@ void mtr_service_start(void)
 void mtr_service_after_fork(void)
 {
     atomic_store(&is_running, false);
+    mtr_lock_note_own_thread(false);
     mtr_live_trace_forget();
     start(true);
 }

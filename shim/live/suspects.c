@@ -20,7 +20,6 @@ static void (*observer)(const mtr_block *block);
 static size_t flag_cursor;
 static size_t search_cursor; /* no suspect lies before it */
 static size_t flagged_count;
-static size_t cleared_count;
 
 bool mtr_walk_blocks(size_t *cursor, size_t budget, uint8_t flags, const uint64_t *marks,
                      bool (*visit)(const mtr_block *block))
@@ -37,7 +36,7 @@ bool mtr_walk_blocks(size_t *cursor, size_t budget, uint8_t flags, const uint64_
 
 bool mtr_suspects_begin(void)
 {
-    flag_cursor = search_cursor = flagged_count = cleared_count = 0;
+    flag_cursor = search_cursor = flagged_count = 0;
     const size_t bytes = mtr_mark_covered_bytes();
     used_words = 0;
     page_counts = mtr_zone_take(&mtr_space.scratch, bytes / MTR_PAGE + 1);
@@ -141,11 +140,6 @@ size_t mtr_suspects_flagged(void)
     return flagged_count;
 }
 
-size_t mtr_suspects_cleared(void)
-{
-    return cleared_count;
-}
-
 bool mtr_suspect_clear(const mtr_block *block)
 {
     if (!mtr_is_suspect(block))
@@ -156,7 +150,6 @@ bool mtr_suspect_clear(const mtr_block *block)
         return false;
     if ((seen & MTR_CLASS_MASK) != MTR_CLASS_LARGE)
         count_slot(block->start, seen & MTR_CLASS_MASK, -1);
-    cleared_count++;
     return true;
 }
 

@@ -31,9 +31,8 @@ mtr_work mtr_suspects_search;
 /* As of the last search. */
 bool mtr_suspects_remain(void);
 
-/* How many there were at first, and how many have been cleared so far. */
+/* How many there were at first. */
 size_t mtr_suspects_flagged(void);
-size_t mtr_suspects_cleared(void);
 
 /* Either settles the flags of the last check, if it has any, and may be called again. Do so before
  * the scratch zone is emptied. They read no block, so any thread with the check lock may call. */

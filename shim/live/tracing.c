@@ -34,7 +34,7 @@ bool mtr_live_trace_start(const mtr_settings *settings, const char *pattern)
         .utilization = (uint64_t)(settings->utilization * MTR_MILLION + 0.5),
         .window_ns = MTR_QUANTA_IN_WINDOW * settings->quantum_ns,
         .quantum_ns = settings->quantum_ns,
-        .leak_check_pause_ns = mtr_settings_pause_ns(settings, 1, 0),
+        .leak_check_pause_ns = settings->pause_ns ? settings->pause_ns : MTR_LEAST_DEFAULT_PAUSE_NS,
     };
     ring = ring ? ring : mtr_ring_take();
     return mtr_trace_start(pattern, &config.head) == 0;

@@ -19,8 +19,9 @@ typedef struct mtr_mapping {
  * milliseconds for each GiB. */
 int mtr_mappings_open(bool in_detail);
 
-/* Refills a vector of mtr_mapping, by rising address. Returns 0, or an errno value. */
-int mtr_mappings_read(int list, mtr_vector *mappings);
+/* Refills a vector of mtr_mapping, by rising address. Returns 0, ETIMEDOUT or another errno value.
+ */
+int mtr_mappings_read(int list, mtr_vector *mappings, uint64_t deadline_ns);
 
 const mtr_mapping *mtr_mapping_containing(const mtr_vector *mappings, uintptr_t address);
 

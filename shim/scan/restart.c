@@ -17,6 +17,9 @@
 #include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
+#include <unistd.h>
+
+#define RESUMING_STACK_BYTES 512
 
 /* Whether a call that returned `bytes` may have been meant to move more. */
 static bool may_be_short(const mtr_resumed_call *call, mtr_call_shape shape, int64_t bytes)
@@ -24,6 +27,13 @@ static bool may_be_short(const mtr_resumed_call *call, mtr_call_shape shape, int
     if (bytes <= 0 || !MTR_RULE(TRANSFERS_ARE_FINISHED))
         return false;
     const uint64_t flags = shape.place ? call->arguments[shape.place] : 0;
+    if (call->number == SYS_recvmmsg)
+        return (uint64_t)bytes < (uint32_t)call->arguments[2] &&
+               !(flags & (MSG_WAITFORONE | MSG_DONTWAIT));
+    /* The rest would be read without it, which closes any descriptor that is sent along. */
+    if (call->number == SYS_recvmsg && flags & MSG_WAITALL &&
+        ((const struct msghdr *)call->arguments[1])->msg_control)
+        return false;
     const bool wants_all =
         shape.kind == MTR_CALL_SEND || (shape.kind == MTR_CALL_RECEIVE && flags & MSG_WAITALL &&
                                         !(flags & (MSG_PEEK | MSG_TRUNC | MSG_OOB | MSG_ERRQUEUE)));
@@ -53,6 +63,12 @@ static void send_to(struct user_regs_struct *registers, const char *label)
     registers->rax = (uint64_t)-MTR_ERESTARTNOHAND;
 }
 
+/* ptrace would write even to a guard page. */
+static bool is_writable(uintptr_t address)
+{
+    return syscall(SYS_getcpu, address, NULL, NULL) == 0 || !MTR_RULE(GUARD_PAGES_ARE_HEEDED);
+}
+
 /* False if the thread's stack has no room. */
 static bool divert(uint32_t tid, struct user_regs_struct *registers, const mtr_resumed_call *call)
 {
@@ -62,7 +78,7 @@ static bool divert(uint32_t tid, struct user_regs_struct *registers, const mtr_r
         return true;
     }
     const uintptr_t record = registers->rsp - MTR_RED_ZONE - sizeof *call;
-    if (!store(tid, record, call, sizeof *call))
+    if (!is_writable(record - RESUMING_STACK_BYTES) || !store(tid, record, call, sizeof *call))
         return false;
     registers->rsp = record;
     send_to(registers, mtr_resume_entered);

@@ -246,6 +246,26 @@ static MTR_NO_VECTORS int64_t move_more(mtr_resumed_call *call, mtr_call_shape s
     return moved == (int64_t)piece.iov_len ? RETRY : moved;
 }
 
+/* For recvmmsg, which counts messages. It keeps its interruption as the socket's next error. */
+static MTR_NO_VECTORS int64_t receive_more(mtr_resumed_call *call)
+{
+    const uint64_t *const given = call->arguments;
+    const struct timespec *const left = (const struct timespec *)given[4];
+    if (make(call, SYS_fcntl, given[0], F_GETFL, 0, 0) & O_NONBLOCK ||
+        call->done_bytes >= (uint32_t)given[2] || (left && !left->tv_sec && !left->tv_nsec))
+        return 0;
+    get_option(call, SO_ERROR, &(int){0}, sizeof(int));
+    if (await_socket(call, false) != 0)
+        return 0;
+    const uint64_t arguments[MTR_CALL_ARGUMENTS] = {
+        given[0], given[1] + call->done_bytes * sizeof(struct mmsghdr),
+        (uint32_t)given[2] - call->done_bytes, given[3], given[4]};
+    const int64_t count = mtr_resume_syscall(call, SYS_recvmmsg, arguments);
+    if (count > 0)
+        call->done_bytes += (uint64_t)count;
+    return count;
+}
+
 MTR_NO_VECTORS int64_t mtr_resume_finish(mtr_resumed_call *call, int64_t entered)
 {
     const mtr_call_shape shape = mtr_call_shape_of(call->number, call->arguments);
@@ -254,7 +274,7 @@ MTR_NO_VECTORS int64_t mtr_resume_finish(mtr_resumed_call *call, int64_t entered
         if (shape.kind != MTR_CALL_RECEIVE && shape.kind != MTR_CALL_SEND)
             result = wait_for_the_rest(call, shape);
         else if (call->done_bytes)
-            result = move_more(call, shape);
+            result = call->number == SYS_recvmmsg ? receive_more(call) : move_more(call, shape);
         else if (!(result = await_socket(call, shape.kind == MTR_CALL_SEND)))
             result = mtr_resume_syscall(call, call->number, call->arguments);
     }

@@ -97,6 +97,18 @@ static bool leave_signal_stack(mtr_frame *frame, const mtr_vector *mappings)
     return false;
 }
 
+/* A record may be that of a larger stack that had the same top, and the rest of whose place is now
+ * the program's. So only the mapping that holds `inside` is taken for stack. */
+static void leave_out_below(const mtr_thread_stack *stack, uintptr_t inside, uintptr_t end,
+                            const mtr_vector *mappings)
+{
+    const mtr_mapping *const mapping = mtr_mapping_containing(mappings, inside);
+    if (!MTR_RULE(STACKS_END_WITH_THEIR_MAPPING))
+        leave_out(stack->range.start, end);
+    else if (mapping)
+        leave_out(mtr_range_within(stack->range, mapping->range).start, end);
+}
+
 /* A coroutine's stack or a signal stack can be an array within the thread's own stack, and then
  * live frames lie below the stack pointer. Not so if the frames rise all the way to the base. */
 static void leave_out_dead_frames(const mtr_stopped_thread *thread, const mtr_thread_stack *stack,
@@ -115,7 +127,7 @@ static void leave_out_dead_frames(const mtr_stopped_thread *thread, const mtr_th
             return;
     }
     if (mtr_range_has(stack->range, frame.sp))
-        leave_out(stack->range.start, lowest_live);
+        leave_out_below(stack, lowest_live, lowest_live, mappings);
 }
 
 static const mtr_stopped_thread *thread_on(const mtr_vector *threads, const mtr_thread_stack *stack)
@@ -135,7 +147,7 @@ static void keep_unscanned(const uintptr_t *words, size_t count)
             mtr_mark_block(&block, false);
 }
 
-static void leave_out_ended(const mtr_thread_stack *stack)
+static void leave_out_ended(const mtr_thread_stack *stack, const mtr_vector *mappings)
 {
     /* The ABI has a descriptor begin with its own address, then that of its dynamic TLS vector. If
      * it does not, the stack has been unmapped, and the place may be the program's by now. */
@@ -153,8 +165,8 @@ static void leave_out_ended(const mtr_thread_stack *stack)
     uint32_t flags = 0;
     if (thread_flags_field)
         mtr_peek(stack->thread_pointer + thread_flags_field[2], &flags, sizeof flags);
-    leave_out(stack->range.start,
-              flags & THREAD_TERMINATED ? stack->range.end : stack->thread_pointer);
+    leave_out_below(stack, stack->thread_pointer,
+                    flags & THREAD_TERMINATED ? stack->range.end : stack->thread_pointer, mappings);
 }
 
 static void leave_out_stacks(const mtr_vector *threads, const mtr_vector *mappings)
@@ -178,7 +190,7 @@ static void leave_out_stacks(const mtr_vector *threads, const mtr_vector *mappin
         if (thread)
             leave_out_dead_frames(thread, &stacks[i], mappings);
         else
-            leave_out_ended(&stacks[i]);
+            leave_out_ended(&stacks[i], mappings);
     }
 }
 

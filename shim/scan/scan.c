@@ -38,7 +38,7 @@ static bool scan_stopped(mtr_scan *scan, const mtr_vector *threads)
 {
     mtr_vector mappings = {.zone = &mtr_space.scratch};
     const int list = mtr_mappings_open(true);
-    int error = list < 0 ? errno : mtr_mappings_read(list, &mappings);
+    int error = list < 0 ? errno : mtr_mappings_read(list, &mappings, MTR_NEVER);
     if (error || (error = mtr_reader_open(&mappings))) {
         mtr_line_set_error(&scan->failure, MTR_NO_PROC, error);
         return false;

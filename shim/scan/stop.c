@@ -16,6 +16,7 @@
 #include <signal.h>
 #include <string.h>
 #include <sys/ptrace.h>
+#include <sys/stat.h>
 #include <sys/uio.h>
 #include <sys/wait.h>
 
@@ -103,46 +104,72 @@ static int await_thread(const mtr_stop *stop, mtr_stopped_thread *thread, uint64
     }
 }
 
-static int ask_to_stop(const mtr_stop *stop, mtr_stopped_thread *thread)
+static int seize(const mtr_stop *stop, mtr_stopped_thread *thread)
 {
-    const uint32_t tid = thread->tid;
-    if (ptrace(PTRACE_SEIZE, (pid_t)tid, NULL, NULL) != 0) {
+    if (ptrace(PTRACE_SEIZE, (pid_t)thread->tid, NULL, NULL) != 0) {
         const int error = errno;
-        return error == ESRCH || has_ended(stop, tid) ? 0 : error;
+        return error == ESRCH || has_ended(stop, thread->tid) ? 0 : error;
     }
-    thread->asleep_since_ns =
-        mtr_sleeper_since(stop->sleepers.items, stop->sleepers.count, stop->pid, tid);
-    thread->asked_ns = mtr_now_ns();
     thread->state = MTR_THREAD_STOPPING;
-    ptrace(PTRACE_INTERRUPT, (pid_t)tid, NULL, NULL);
     return 0;
 }
 
-static int list_new_threads(mtr_stop *stop)
+static void ask_to_stop(const mtr_stop *stop, mtr_stopped_thread *thread)
+{
+    thread->asleep_since_ns =
+        mtr_sleeper_since(stop->sleepers.items, stop->sleepers.count, stop->pid, thread->tid);
+    thread->asked_ns = mtr_now_ns();
+    ptrace(PTRACE_INTERRUPT, (pid_t)thread->tid, NULL, NULL);
+    if (thread->tid == stop->pid)
+        MTR_RACE_POINT(FIRST_ASKED);
+}
+
+/* The folder has a link for each thread. */
+static nlink_t links_of(const mtr_folder *tasks)
+{
+    struct stat folder;
+    return fstat(tasks->fd, &folder) == 0 ? folder.st_nlink : 0;
+}
+
+/* A thread that ends meanwhile can make the kernel pass over another, so then *is_steady is false.
+ */
+static int list_new_threads(mtr_stop *stop, bool *is_steady)
 {
     static mtr_stopped_thread next;
     mtr_folder tasks;
     if (!mtr_folder_open(&tasks, stop->pid, 0, "task"))
         return errno;
     const size_t before = stop->threads.count;
+    const nlink_t links = links_of(&tasks);
     bool is_whole = true;
     while (is_whole && mtr_folder_next(&tasks, &next.tid))
         if (!mtr_stop_spares(stop, next.tid) && !is_among_first(stop, before, next.tid))
             is_whole = mtr_vector_push(&stop->threads, &next, sizeof next);
+    *is_steady = stop->threads.count == before && links_of(&tasks) == links;
     mtr_folder_close(&tasks);
     return is_whole ? 0 : ENOMEM;
 }
 
-/* All are asked before any is waited for, so that they stop side by side. */
-static int stop_listed(mtr_stop *stop, uint64_t deadline_ns)
+/* The kernel does not drop an ignored signal for a traced thread, and if that is stopped, wakes
+ * another, which could see EINTR. So all are seized before any is stopped; and the first thread, to
+ * which kill sends, is seized last. All are asked before any is waited for, to stop side by side.
+ */
+static int stop_listed(mtr_stop *stop, uint64_t deadline_ns, bool *is_steady)
 {
     const size_t before = stop->threads.count;
-    int error = list_new_threads(stop);
+    int error = list_new_threads(stop, is_steady);
     if (!before)
         MTR_RACE_POINT(THREADS_LISTED);
     mtr_stopped_thread *const known = stop->threads.items;
-    for (size_t i = before; !error && i < stop->threads.count; i++)
-        error = mtr_now_ns() < deadline_ns ? ask_to_stop(stop, &known[i]) : ETIMEDOUT;
+    for (size_t i = stop->threads.count; !error && i > before && MTR_RULE(ALL_ARE_SEIZED_FIRST);
+         i--)
+        error = mtr_now_ns() < deadline_ns ? seize(stop, &known[i - 1]) : ETIMEDOUT;
+    for (size_t i = before; i < stop->threads.count; i++) {
+        if (!MTR_RULE(ALL_ARE_SEIZED_FIRST))
+            seize(stop, &known[i]);
+        if (known[i].state == MTR_THREAD_STOPPING)
+            ask_to_stop(stop, &known[i]);
+    }
     for (size_t i = before; !error && i < stop->threads.count; i++)
         if (known[i].state == MTR_THREAD_STOPPING)
             error = await_thread(stop, &known[i], deadline_ns);
@@ -169,12 +196,11 @@ void mtr_stop_prepare(mtr_stop *stop)
 
 int mtr_stop_threads(mtr_stop *stop, uint64_t deadline_ns)
 {
-    size_t before;
+    bool is_steady = false;
     int error;
-    do {
-        before = stop->threads.count;
-        error = stop_listed(stop, deadline_ns);
-    } while (!error && stop->threads.count != before && MTR_RULE(THREADS_ARE_LISTED_AGAIN));
+    do
+        error = stop_listed(stop, deadline_ns, &is_steady);
+    while (!error && !is_steady && MTR_RULE(THREADS_ARE_LISTED_AGAIN));
 
     mtr_stopped_thread *const known = stop->threads.items;
     for (size_t i = stop->threads.count; i--;)

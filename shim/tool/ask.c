@@ -15,7 +15,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#define MOST_KNOCKS 500
+#define MOST_KNOCKS 1000
 #define KNOCK_INTERVAL_US 200
 
 /* Returns the socket, or -1 if it is not there, or is not that process's. */
@@ -71,6 +71,12 @@ static int find_listener(uint32_t pid)
     return fd;
 }
 
+static bool knock_if_alive(uint32_t pid, uint32_t tid)
+{
+    mtr_sighting seen;
+    return mtr_sight_thread(pid, tid, &seen) && seen.state != 'Z' && mtr_knock(pid, tid);
+}
+
 /* Tries each thread until one has started the listener. Returns how many it tried, or 1. */
 static size_t knock_at_each(uint32_t pid)
 {
@@ -78,10 +84,12 @@ static size_t knock_at_each(uint32_t pid)
     open_threads(&tasks, pid);
     size_t count = 0;
     bool is_open = false;
-    mtr_sighting seen;
     for (uint32_t tid; !is_open && mtr_folder_next(&tasks, &tid); count++)
-        is_open = mtr_sight_thread(pid, tid, &seen) && seen.state != 'Z' && mtr_knock(pid, tid);
+        is_open = tid != pid && knock_if_alive(pid, tid);
     mtr_folder_close(&tasks);
+    /* Last, since a signal that the process ignores wakes another thread while this one is traced.
+     */
+    is_open = is_open || knock_if_alive(pid, pid);
     return is_open || !count ? 1 : count;
 }
 

@@ -109,12 +109,14 @@ static json_t *growth_of(const mtr_report *report)
 static json_t *live_of(const mtr_report *report)
 {
     const mtr_live_record *const live = &report->input->live;
-    return json_pack("{s:I, s:s?, s:I, s:I, s:I, s:I, s:I, s:o}", "check", (json_int_t)live->number,
-                     "method", live->method ? mtr_method_names[live->method] : NULL, "duration_us",
+    return json_pack("{s:I, s:s?, s:I, s:I, s:I, s:I, s:I, s:I, s:o}", "check",
+                     (json_int_t)live->number, "method",
+                     live->method ? mtr_method_names[live->method] : NULL, "duration_us",
                      (json_int_t)(live->duration_ns / 1000), "stops", (json_int_t)live->stops,
                      "longest_stop_us", (json_int_t)(live->longest_stop_ns / 1000), "new_bytes",
                      (json_int_t)report->news.total.bytes, "new_allocations",
-                     (json_int_t)report->news.total.blocks, "growing", growth_of(report));
+                     (json_int_t)report->news.total.blocks, "unread_descriptors",
+                     (json_int_t)report->input->live.unread, "growing", growth_of(report));
 }
 
 void mtr_write_json(FILE *out, const mtr_report *report)

@@ -109,6 +109,11 @@ static void write_news(FILE *out, const mtr_report *report)
         mtr_write_stack(out, report->news.items[i].stack);
         fputc('\n', out);
     }
+    if (report->input->live.unread)
+        fprintf(out,
+                "%" PRIu64 " descriptor(s), such as an io_uring, could not be read. A block that "
+                "only they point to is listed too.\n\n",
+                report->input->live.unread);
     const mtr_amount all = report->all.total;
     const mtr_amount news = report->news.total;
     if (all.blocks > news.blocks)

@@ -201,6 +201,15 @@ answers_its_own_user_and_root() {
     leaked 77 1
 }
 
+refuses_the_unmapped() {
+    need_other_user
+    unshare --user true || tap_skip "user namespaces are refused"
+    start unshare --user env LD_PRELOAD="$switch_shim" METRO_LEAKS="listen=yes,$patient_options"
+    run_asker "$pid" "${as_stranger[@]}"
+    refused_to "only the process's own user, or root, can ask"
+    finish
+}
+
 writes_a_trace() {
     start_with --listen --trace 'a,b.trace' --pause 9s
     tell lose_one
@@ -266,6 +275,7 @@ check SIGNALS_ARE_BLOCKED without SIGNALS_ARE_BLOCKED takes_no_signal
 check OWN_THREADS_ARE_UNCOUNTED without OWN_THREADS_ARE_UNCOUNTED ends_with_the_last_thread
 check "a daemon is checked after its fork" follows_a_daemon
 check STRANGERS_ARE_REFUSED without STRANGERS_ARE_REFUSED answers_its_own_user_and_root
+check UNMAPPED_USERS_ARE_REFUSED without UNMAPPED_USERS_ARE_REFUSED refuses_the_unmapped
 check "metro-prof reads the trace" writes_a_trace
 check "misuse is refused" refuses_misuse
 tap_end

@@ -22,6 +22,7 @@ need_method() {
 # run_switched OPTIONS SCENARIO...: under the build of the shim that heeds RULE_OFF.
 run_switched() {
     run env LD_PRELOAD="$switch_shim" METRO_LEAKS="listen=yes,$patient_options,$1" "$subject" "${@:2}"
+    [ "$status" -ne 77 ] || tap_skip "this system cannot set that up"
 }
 
 # fails_without RULE COMMAND...
@@ -35,7 +36,7 @@ fails_without() {
     ) >/dev/null 2>&1
     local outcome=$?
     set -e
-    [ "$outcome" -ne 77 ] || tap_skip "this system does not track writes"
+    [ "$outcome" -ne 77 ] || tap_skip "this system cannot show that it fails without $1"
     [ "$outcome" -ne 0 ] || fail "it passes without $1"
 }
 

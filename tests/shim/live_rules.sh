@@ -36,7 +36,26 @@ rule SUSPECTS_DO_NOT_GROW fork past_a_suspects_old_end
 rule EPOLL_IS_READ fork into_epoll
 rule PIPES_ARE_READ fork into_pipe
 rule THE_KERNEL_IS_READ_IN_THE_STOP fork into_epoll
-rule THE_KERNEL_IS_READ_AFTER_THE_STOP userfaultfd into_epoll_among_full_pipes pause=20ms
+rule THE_KERNEL_IS_READ_IN_THE_STOP userfaultfd into_epoll_among_full_pipes
+rule TIMERS_ARE_READ userfaultfd into_timer
+rule SEALED_MEMORY_IS_A_ROOT fork into_sealed_memory
+rule STACKS_END_WITH_THEIR_MAPPING fork into_a_former_stack
+rule RESIZING_CAN_IGNORE userfaultfd behind_a_resized_suspect
+rule OLD_PROTECTION_IS_LIFTED userfaultfd into_merged_mapping
+
+after_setuid() {
+    need_other_user
+    stays fork into_roots_pipe
+}
+
+warns_of_io_uring() {
+    run_switched "" beside_io_uring
+    answered 77 1
+    says "1 descriptor(s), such as an io_uring, could not be read" out
+}
+
+check OTHERS_PIPES_ARE_BORROWED without OTHERS_PIPES_ARE_BORROWED after_setuid
+check "a report says that an io_uring was not read" warns_of_io_uring
 
 # gives_up METHOD SCENARIO OPTIONS REASON
 gives_up() {
@@ -50,6 +69,10 @@ gives_up() {
 rule OVERRUNS_PROVE_NOTHING userfaultfd with_one_slow_stop pause=100ms
 check STOPS_KEEP_THEIR_BUDGET without STOPS_KEEP_THEIR_BUDGET \
     gives_up userfaultfd with_slow_stops pause=10ms "it did not converge on a pause of 10000us"
+check "descriptors that do not fit in a stop fail the check" gives_up userfaultfd \
+    into_epoll_among_full_pipes pause=100us "it did not converge on a pause of 100us"
+check LISTING_KEEPS_THE_BUDGET without LISTING_KEEPS_THE_BUDGET \
+    gives_up userfaultfd among_many_mappings pause=500us "it did not converge on a pause of 500us"
 check A_DEAD_SNAPSHOT_PROVES_NOTHING without A_DEAD_SNAPSHOT_PROVES_NOTHING \
     gives_up fork with_a_killed_snapshot "" "the snapshot process was ended by signal 9"
 
@@ -85,6 +108,11 @@ check "SUSPECTS_ARE_DISMISSED, in a forked child" without SUSPECTS_ARE_DISMISSED
 check LIVE_CHECKS_MAKE_WAY without LIVE_CHECKS_MAKE_WAY exits_during_a_check
 check HELPERS_END_WITH_THE_PROGRAM without HELPERS_END_WITH_THE_PROGRAM takes_its_helper_along
 check "an exec during a check ends it" takes_its_helper_along exec
+
+check BARE_CHILDREN_TAKE_OVER without BARE_CHILDREN_TAKE_OVER passes with_a_bare_clone
+check ALL_ARE_SEIZED_FIRST without ALL_ARE_SEIZED_FIRST passes with_an_ignored_signal
+check GUARD_PAGES_ARE_HEEDED without GUARD_PAGES_ARE_HEEDED passes with_a_full_stack
+check "TRANSFERS_ARE_FINISHED, for recvmmsg" without TRANSFERS_ARE_FINISHED passes with_half_a_batch
 
 dated() {
     grep -qs '^se.exec_start' /proc/self/sched || tap_skip "the kernel does not say when a thread ran"

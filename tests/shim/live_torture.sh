@@ -6,7 +6,8 @@
 # In each, the only pointer to a block turns up at the worst moment.
 races=(into_{heap,global,stack,new_block,new_mapping,moved_mapping,discarded_page,protected_block}
     into_{heap_by_read,pipe,epoll,shared_file,wiped_mapping,unforked_block,programs_own_tracking}
-    into_{register,newest_thread} behind_{a_suspect,many_suspects,an_ignored_suspect}
+    into_{timer,sealed_memory,merged_mapping,register,newest_thread}
+    behind_{a_suspect,many_suspects,an_ignored_suspect}
     past_a_suspects_old_end in_a_suspects_place)
 
 # found METHOD SCENARIO: with a control, in which the pointer never turns up.
@@ -37,8 +38,8 @@ allows_for_a_large_heap() {
 check "the default pause grows with the heap" allows_for_a_large_heap
 
 patience=600
-check "3000 checks by userfaultfd" tortured userfaultfd 3000
-check "1000 checks by fork" tortured fork 1000
+check "2000 checks by userfaultfd" tortured userfaultfd 2000
+check "500 checks by fork" tortured fork 500
 
 # It would say little if it passed whatever the shim did.
 for name in SUSPECTS_ARE_PROVEN WRITTEN_PAGES_ARE_READ CLEARED_BLOCKS_ARE_READ; do

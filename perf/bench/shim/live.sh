@@ -38,20 +38,25 @@ sample() {
     read -r -u 6 stall rate
 }
 
-# relink WAY MIB: one check of a new process, and then as long again with none.
+# relink WAY MIB: one check of a new process, and then as long again with none. The way
+# "spinner" is a control: no shim, and another process that keeps the second core busy.
 relink() {
     local prefix start
     case $1 in
     lsan) prefix=(env LD_PRELOAD="$lsan") ;;
-    realtime) prefix=("$tool" --listen --method userfaultfd --) ;;
+    spinner) prefix=(env) ;;
     *) prefix=("$tool" --listen --method "$1" --) ;;
     esac
-    "${prefix[@]}" "$scratch/relink" "$2" "$1" <"$scratch/in" >"$scratch/out" 2>"$scratch/report" &
+    "${prefix[@]}" "$scratch/relink" "$2" <"$scratch/in" >"$scratch/out" 2>"$scratch/report" &
     pid=$!
     exec 5>"$scratch/in" 6<"$scratch/out"
     sample
     start=$EPOCHREALTIME
-    [ "$1" = lsan ] || "$tool" --check "$pid" >/dev/null 2>&1 || true
+    case $1 in
+    lsan) ;;
+    spinner) timeout "${check_seconds:-5}" sh -c 'while :; do :; done' || true ;;
+    *) "$tool" --check "$pid" >/dev/null 2>&1 || true ;;
+    esac
     sample "$1"
     seconds+=("$(awk "BEGIN { printf \"%.2f\", $EPOCHREALTIME - $start }")")
     stalls+=("$stall")
@@ -89,11 +94,12 @@ bench_relink() {
     echo "$1 MiB in $(($1 * 8192)) blocks, and a thread that relinks them; stalls in ms"
     printf '  %-11s %9s %5s %7s %8s %8s %8s %8s %8s %6s\n' way relinks/s exact seconds stall \
         most stop "no check" most speed
-    for way in ${WAYS:-userfaultfd realtime fork lsan}; do
-        [ "$way" != realtime ] || chrt -f 1 true 2>/dev/null || continue
+    for way in ${WAYS:-userfaultfd spinner fork lsan}; do
         row "$way" "$1"
-        [ "$way" = lsan ] || target "every check finds the exact loss" "$exact == $rounds"
+        [ "$way" = lsan ] || [ "$way" = spinner ] ||
+            target "every check finds the exact loss" "$exact == $rounds"
         [ "$way" = userfaultfd ] || continue
+        check_seconds=$(median "${seconds[@]}")
         [ "$1" -gt 1024 ] || target "within ten seconds" "$(most "${seconds[@]}") <= 10"
         target "the median of the longest stalls is at most 5 ms" "$(median "${stalls[@]}") <= 5"
     done

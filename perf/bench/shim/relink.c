@@ -1,8 +1,8 @@
-/* usage: relink MIB [realtime]
+/* usage: relink MIB
  *
  * Keeps MIB of blocks in queues, in an order that has nothing to do with their addresses, and loses
  * a known few. A thread moves blocks from queue to queue, as fast as it can, and reads the
- * clock between any two moves. With real-time priority, no other task of the machine's stalls it.
+ * clock between any two moves.
  *
  * Each line on stdin is answered with the longest gap by that clock since the line before, and the
  * rate of moves. The line "lsan" first runs LeakSanitizer's check. */
@@ -100,10 +100,8 @@ int main(int argc, char **argv)
     pthread_t thread;
     if (!queue_count || !(queues = calloc(queue_count, sizeof *queues)) ||
         pthread_create(&thread, NULL, build, NULL) != 0 || pthread_join(thread, NULL) != 0 ||
-        pthread_create(&thread, NULL, relink, NULL) != 0 ||
-        (argc > 2 && strcmp(argv[2], "realtime") == 0 &&
-         pthread_setschedparam(thread, SCHED_FIFO, &(struct sched_param){1}) != 0)) {
-        fputs("usage: relink MIB [realtime], with that much memory free\n", stderr);
+        pthread_create(&thread, NULL, relink, NULL) != 0) {
+        fputs("usage: relink MIB, with that much memory free\n", stderr);
         return 2;
     }
     uint64_t since_ns = now_ns();

@@ -27,8 +27,7 @@ static void (*current_act)(void);
 static sem_t act_begins;
 static sem_t act_ends;
 
-/* No stdio: the helper process calls this too. */
-static bool read_task_file(int pid, int tid, const char *name, char *text, size_t bytes)
+bool read_task_file(int pid, int tid, const char *name, char *text, size_t bytes)
 {
     char path[64];
     snprintf(path, sizeof path, "/proc/%d/task/%d/%s", pid, tid, name);

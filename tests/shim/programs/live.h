@@ -24,6 +24,9 @@ void act_at(const char *point, void (*act)(void));
 /* Likewise, but the shim's helper process makes the call, each time. */
 void intrude_at(const char *point, void (*act)(void));
 
+/* Reads a file in /proc/PID/task/TID without stdio, so that the helper process can too. */
+bool read_task_file(int pid, int tid, const char *name, char *text, size_t bytes);
+
 /* Waits until a thread sleeps in a system call. Returns its number, and fills in six arguments. */
 long await_sleep(int pid, int tid, uint64_t *arguments);
 

@@ -1,7 +1,7 @@
 /* Marking can miss a pointer that moves. Here the only pointer is disguised until marking is over,
  * which is the worst case of that, and then turns up in one place at the worst moment. Each
  * scenario prints what one check answers. With the argument "drop", the pointer never turns up. */
-#include "live.h"
+#include "live_races.h"
 
 #include <fcntl.h>
 #include <linux/userfaultfd.h>
@@ -18,35 +18,33 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#define MIB ((size_t)1 << 20)
-
 extern void lsan_ignore(const void *block) __asm__("__lsan_ignore_object") __attribute__((weak));
 
 static volatile uintptr_t disguised;
 static void *volatile global;
-static void *volatile *volatile place;
+void *volatile *volatile place;
 static int files[2];
 static int process;
 static sem_t go;
 
-static NOINLINE void hide(size_t bytes)
+NOINLINE void hide(size_t bytes)
 {
     disguised = ~(uintptr_t)opaque(malloc(bytes));
 }
 
-static NOINLINE void *revealed(void)
+NOINLINE void *revealed(void)
 {
     return strcmp(argument, "drop") == 0 ? NULL : (void *)~disguised;
 }
 
-static void print_check(void)
+void print_check(void)
 {
     scrub();
     fputs(check_now()->text, stdout);
     fflush(stdout);
 }
 
-static _Noreturn void race(const char *point, void (*act)(void))
+void race(const char *point, void (*act)(void))
 {
     if (!disguised)
         hide(MARKER_BYTES);
@@ -56,7 +54,7 @@ static _Noreturn void race(const char *point, void (*act)(void))
     _exit(0);
 }
 
-static void store(void)
+void store(void)
 {
     *place = revealed();
 }
@@ -195,7 +193,7 @@ static void into_epoll(void)
     race("SWEPT", add_to_epoll);
 }
 
-/* They take too long to read within a stop. */
+/* They take some milliseconds to read. */
 static void into_epoll_among_full_pipes(void)
 {
     for (size_t i = 0; i < 4; i++)
@@ -360,7 +358,7 @@ static void into_dead_stack(void)
     race("REGISTERED", send_below);
 }
 
-static NOINLINE void hide_a_parent(void)
+NOINLINE void hide_a_parent(void)
 {
     /* Large, so that nothing else writes to its pages. */
     void **const parent = malloc(20000);

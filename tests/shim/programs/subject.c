@@ -98,9 +98,9 @@ int status_of(int pid)
 int main(int argc, char **argv)
 {
     static const scenario *const lists[] = {
-        held_scenarios,        hidden_scenarios,      hostile_scenarios,   malloc_scenarios,
-        report_scenarios,      live_call_scenarios,   live_door_scenarios, live_race_scenarios,
-        live_server_scenarios, live_torture_scenarios};
+        held_scenarios,      hidden_scenarios,      hostile_scenarios,     malloc_scenarios,
+        report_scenarios,    live_call_scenarios,   live_corner_scenarios, live_door_scenarios,
+        live_race_scenarios, live_server_scenarios, live_torture_scenarios};
     REQUIRE(argc >= 2 && sem_init(&announcements, 0, 0) == 0);
     argument = argc > 2 ? argv[2] : "";
     later_arguments = argv + (argc > 2 ? 3 : 2);

@@ -27,6 +27,7 @@ extern const scenario held_scenarios[];
 extern const scenario hidden_scenarios[];
 extern const scenario hostile_scenarios[];
 extern const scenario live_call_scenarios[];
+extern const scenario live_corner_scenarios[];
 extern const scenario live_door_scenarios[];
 extern const scenario live_race_scenarios[];
 extern const scenario live_server_scenarios[];
