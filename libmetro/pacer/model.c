@@ -134,6 +134,12 @@ double mtr_model_trigger(const mtr_model *model, const metro_config *config, mtr
     return mtr_larger(MARGIN * cycles * forecast.cycle_bytes, spare / 4);
 }
 
+double mtr_model_page_trigger(const mtr_model *model, mtr_forecast forecast)
+{
+    const double share = model->page_rate / mtr_larger(model->burst_rate, 1);
+    return MARGIN * forecast.cycle_bytes * mtr_clamp(2 * share, 0, 1);
+}
+
 double mtr_model_to_empty(const mtr_model *model, const metro_config *config, mtr_forecast forecast,
                           double room_bytes, double free_bytes, double just_freed_bytes,
                           double unused_bytes)
@@ -146,7 +152,11 @@ double mtr_model_to_empty(const mtr_model *model, const metro_config *config, mt
     /* Otherwise moving gains only the blocks that would not be reused, and a few pages to spare. */
     const double reusable = model->locality * just_freed_bytes;
     const double wasted = unused_bytes + just_freed_bytes - reusable;
-    return mtr_larger(mtr_clamp(lacking - reusable, 0, wasted), spare / 16 - free_bytes);
+    /* Any move turns the read barrier on for a cycle, which a little waste is not worth. */
+    const double gain = wasted < spare / 16 ? 0 : mtr_clamp(lacking - reusable, 0, wasted);
+    /* Cycles that run back to back use up all that is free, so they can keep none to spare. */
+    const bool can_rest = MARGIN * 2 * forecast.cycle_bytes < spare;
+    return mtr_larger(gain, can_rest ? spare / 16 - free_bytes : 0);
 }
 
 double mtr_model_safe_limit(mtr_forecast forecast)

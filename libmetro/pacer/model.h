@@ -69,6 +69,9 @@ mtr_forecast mtr_model_forecast(const mtr_model *model, const metro_config *conf
 double mtr_model_trigger(const mtr_model *model, const metro_config *config, mtr_forecast forecast,
                          double room_bytes);
 
+/* The same for free pages alone, which a size with no free blocks takes at its own rate. */
+double mtr_model_page_trigger(const mtr_model *model, mtr_forecast forecast);
+
 /* After a sweep: the bytes of pages to empty, so that they and the free ones last two cycles. The
  * last two arguments are free blocks on pages in use. */
 double mtr_model_to_empty(const mtr_model *model, const metro_config *config, mtr_forecast forecast,

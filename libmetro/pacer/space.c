@@ -160,8 +160,10 @@ double mtr_space_look(uint64_t now_ns)
     const double may_grow = has_limit() ? room : mtr_larger(growth_bytes() - since_start, 0);
     mtr_write(&mtr_pacer.trigger_bytes, (uint64_t)least_free);
     /* If the pages go while free blocks remain, the program has turned to other sizes. */
-    mtr_write(&mtr_pacer.trigger_page_bytes,
-              (uint64_t)mtr_clamp(space.free_at_end / 2, 0, least_free));
+    const double least_pages = mtr_larger(
+        space.free_at_end / 2,
+        MTR_RULE(PAGES_LAST_A_CYCLE) ? mtr_model_page_trigger(&space.model, forecast) : 0);
+    mtr_write(&mtr_pacer.trigger_page_bytes, (uint64_t)mtr_clamp(least_pages, 0, least_free));
     const double to_go = mtr_clamp(above_trigger(), 0, may_grow);
     mtr_tracing_look(now_ns, room - least_free, to_go);
     space.is_short = to_go <= 0 && since_start > 0;

@@ -70,15 +70,27 @@ static uint64_t random_lateness(void)
     return tap_random(&seed) % 16 ? tap_random(&seed) % (20 * MTR_US) : MTR_MS;
 }
 
-static void noisy(void)
+static void run_noisy_load(void)
 {
-    seed = tap_seed(1);
     start("heap_limit:32M,utilization:0.5");
     sim.lateness_ns = random_lateness;
     for (int i = 0; i < 300; i++)
         sim_allocate(MTR_MS + tap_random(&seed) % MTR_MS,
                      (double)(1 + tap_random(&seed) % 500) * MB, 64 << tap_random(&seed) % 4, 8);
     check_promise_kept(0.5);
+}
+
+static void noisy(void)
+{
+    seed = tap_seed(1);
+    run_noisy_load();
+}
+
+/* With this seed, one size uses up its free blocks while the others have plenty. */
+static void one_size_runs_out(void)
+{
+    seed = 7;
+    run_noisy_load();
 }
 
 static void utilization_changes(void)
@@ -269,6 +281,8 @@ int main(int argc, char **argv)
     tap_case("a stepped load keeps its utilization", stepped);
     tap_case("a bursty load keeps its utilization", bursty);
     tap_case("a noisy load with late wake-ups keeps its utilization", noisy);
+    hook_case_needs("a size that runs out of free blocks starts a cycle in time", one_size_runs_out,
+                    "PAGES_LAST_A_CYCLE");
     tap_case("the utilization can change while it runs", utilization_changes);
     tap_case("long stops do not spoil the model for good", recovers_from_long_stops);
     tap_case_says("a share under one wake-up is reported, and kept in the long run",
