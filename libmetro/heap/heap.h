@@ -42,6 +42,8 @@ typedef struct mtr_span {
     /* Written by whoever has the span. */
     _Atomic uint8_t state;
     uint16_t live_count;
+    uint8_t followers;      /* the next pages, which its thread took with it as spans like it */
+    uint8_t streak;         /* the spans of its class that its thread had filled in that epoch */
     _Atomic uint64_t epoch; /* when a thread last took it */
 
     /* Written by the collector only. */
@@ -75,6 +77,7 @@ typedef struct mtr_heap_state {
     uint64_t capacity_bytes; /* the limit, less the tables that are always there */
     size_t table_bytes;
     size_t meter_bytes; /* a thread reports to the pacer after this much, if not only for a span */
+    bool takes_ahead;   /* a busy thread may take several spans at once */
     bool prefaulted;
     bool locked;
 

@@ -194,6 +194,18 @@ uint32_t mtr_pages_take(uint32_t count, uint64_t keep_free, bool *zeroed)
     return first;
 }
 
+void mtr_pages_populate(uint32_t first, uint32_t count)
+{
+    /* MADV_POPULATE_WRITE, which is from Linux 5.14 and glibc 2.35. */
+    const int advice = 23;
+    static _Atomic bool is_refused;
+    const int saved_errno = errno;
+    if (!atomic_load_explicit(&is_refused, memory_order_relaxed) &&
+        madvise(mtr_page_start(first), count * MTR_PAGE_SIZE, advice) != 0)
+        atomic_store_explicit(&is_refused, true, memory_order_relaxed);
+    errno = saved_errno;
+}
+
 void mtr_pages_give(uint32_t first, uint32_t count)
 {
     mtr_pool_give(&mtr_heap.dirty, first, count);

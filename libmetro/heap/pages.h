@@ -8,6 +8,9 @@
  * spare. */
 uint32_t mtr_pages_take(uint32_t count, uint64_t keep_free, bool *zeroed);
 
+/* Faults in fresh pages with one call, which is cheaper than the faults. It may do nothing. */
+void mtr_pages_populate(uint32_t first, uint32_t count);
+
 void mtr_pages_give(uint32_t first, uint32_t count);
 
 /* Returns up to `most` free pages to the system, and says how many. */

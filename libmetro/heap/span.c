@@ -4,6 +4,15 @@
 #include "heap/pages.h"
 #include "heap/shadow.h"
 
+/* Taking pages writes counters that all threads share, so a busy thread takes several at once. It
+ * may leave them unused for an epoch: at most an eighth of what it did use, of ample memory. */
+#define MOST_FOLLOWERS 15U
+#define STREAK_PER_FOLLOWER 8U
+#define AMPLE_SHARE 16
+
+/* An object larger than this may well be sparse. */
+#define MOST_PAGES_POPULATED 512U
+
 size_t mtr_class_block_size(uint32_t size_class)
 {
     return size_class == MTR_CLASS_ROOT ? MTR_ROOT_CELL_BYTES : metro_class_size_(size_class);
@@ -22,6 +31,9 @@ uint32_t mtr_class_pages(uint32_t size_class)
 
 uint32_t mtr_span_find(const mtr_span *span, uint32_t index, bool live)
 {
+    /* The bitmap is on other cache lines, which the collector wrote last. */
+    if (!span->live_count)
+        return live ? span->block_count : index;
     for (; index < span->block_count; index = (index | 63) + 1) {
         const uint64_t word = mtr_read(&span->live[index / 64]);
         const uint64_t found = (live ? word : ~word) >> index % 64;
@@ -31,12 +43,8 @@ uint32_t mtr_span_find(const mtr_span *span, uint32_t index, bool live)
     return span->block_count;
 }
 
-static mtr_span *claim_pages(uint32_t size_class, uint32_t page_count, uint64_t keep_free,
-                             bool *zeroed)
+static mtr_span *describe(uint32_t id, uint32_t size_class, uint32_t page_count)
 {
-    const uint32_t id = mtr_pages_take(page_count, keep_free, zeroed);
-    if (!id)
-        return NULL;
     mtr_span *const span = &mtr_heap.spans[id];
     span->size_class = (uint8_t)size_class;
     span->page_count = page_count;
@@ -63,47 +71,77 @@ static void publish(mtr_span *span)
     atomic_store_explicit(&mtr_heap.page_map[id], id, memory_order_release);
 }
 
-mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, uint64_t keep_free, bool *zeroed)
+static mtr_span *create_at(uint32_t id, uint32_t size_class, uint64_t epoch, uint32_t followers)
 {
-    mtr_span *const span = claim_pages(size_class, mtr_class_pages(size_class), keep_free, zeroed);
-    if (!span)
-        return NULL;
+    mtr_span *const span = describe(id, size_class, mtr_class_pages(size_class));
     span->block_size = mtr_class_block_size(size_class);
     span->block_count = (uint16_t)(span->page_count * MTR_PAGE_SIZE / span->block_size);
     span->reciprocal = ((UINT64_C(1) << MTR_RECIPROCAL_SHIFT) - 1) / span->block_size + 1;
     if (span->page_count == 1)
-        mtr_heap.block_sizes[mtr_span_id(span)] = (uint16_t)span->block_size;
+        mtr_heap.block_sizes[id] = (uint16_t)span->block_size;
+    span->followers = (uint8_t)followers;
     own(span, epoch, MTR_SPAN_OWNED);
     publish(span);
     if (size_class == MTR_CLASS_ROOT) {
         /* The root scan reads every block of the span, free ones too. */
         mtr_blocks_reuse(mtr_span_block(span, 0), MTR_PAGE_SIZE, true);
-        mtr_bitset_add(&mtr_heap.root_spans, mtr_span_id(span));
+        mtr_bitset_add(&mtr_heap.root_spans, id);
     }
     return span;
 }
 
-static void count_allocation(const mtr_span *span)
+mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, uint64_t keep_free, bool *zeroed)
 {
-    mtr_add(&mtr_heap.allocated_bytes, mtr_span_free_bytes(span));
-    mtr_add(&mtr_heap.allocated_in_class[span->size_class], mtr_span_free_bytes(span));
+    const uint32_t id = mtr_pages_take(mtr_class_pages(size_class), keep_free, zeroed);
+    return id ? create_at(id, size_class, epoch, 0) : NULL;
 }
 
-mtr_span *mtr_span_take(uint32_t size_class, uint64_t epoch, uint64_t keep_free, bool *zeroed)
+/* Fresh pages are not taken while resident ones would do. */
+static bool may_have_followers(uint32_t size_class, uint32_t followers)
+{
+    return followers && mtr_heap.takes_ahead && size_class != MTR_CLASS_ROOT &&
+           mtr_class_pages(size_class) == 1 &&
+           mtr_pool_first_group(&mtr_heap.dirty, followers + 1) != MTR_BITSET_NONE;
+}
+
+static mtr_span *create_several(uint32_t size_class, uint64_t epoch, uint64_t keep_free,
+                                uint32_t followers, bool *zeroed)
+{
+    const uint64_t ample = keep_free + mtr_heap.capacity_bytes / AMPLE_SHARE;
+    const uint32_t id = may_have_followers(size_class, followers)
+                            ? mtr_pages_take(followers + 1, ample, zeroed)
+                            : 0;
+    if (!id)
+        return mtr_span_create(size_class, epoch, keep_free, zeroed);
+    for (uint32_t i = 0; i <= followers; i++)
+        create_at(id + i, size_class, epoch, followers - i);
+    return &mtr_heap.spans[id];
+}
+
+static void count_allocation(const mtr_span *span, uint32_t spans)
+{
+    mtr_add(&mtr_heap.allocated_bytes, spans * mtr_span_free_bytes(span));
+    mtr_add(&mtr_heap.allocated_in_class[span->size_class], spans * mtr_span_free_bytes(span));
+}
+
+mtr_span *mtr_span_take(uint32_t size_class, uint64_t epoch, uint64_t keep_free, uint32_t streak,
+                        bool *zeroed)
 {
     const uint32_t id = mtr_bitset_take_first(&mtr_heap.available[size_class]);
     mtr_span *span;
     if (id == MTR_BITSET_NONE) {
-        span = mtr_span_create(size_class, epoch, keep_free, zeroed);
+        const uint32_t followers = (uint32_t)mtr_min(streak / STREAK_PER_FOLLOWER, MOST_FOLLOWERS);
+        span = create_several(size_class, epoch, keep_free, followers, zeroed);
     } else {
         span = &mtr_heap.spans[id];
         *zeroed = false;
+        span->followers = 0;
         mtr_subtract(&mtr_heap.available_bytes, mtr_span_free_bytes(span));
         MTR_RACE_POINT(SPAN_CLAIMED);
         own(span, epoch, MTR_SPAN_OWNED);
     }
     if (span)
-        count_allocation(span);
+        count_allocation(span, span->followers + 1U);
     return span;
 }
 
@@ -145,16 +183,19 @@ mtr_span *mtr_large_create(const metro_type *type, size_t size, size_t alignment
 {
     const uint32_t page_count = (uint32_t)mtr_large_pages(mtr_max(size, type->size), alignment);
     bool zeroed;
-    mtr_span *const span = claim_pages(MTR_CLASS_LARGE, page_count, keep_free, &zeroed);
-    if (!span)
+    const uint32_t id = mtr_pages_take(page_count, keep_free, &zeroed);
+    if (!id)
         return NULL;
+    mtr_span *const span = describe(id, MTR_CLASS_LARGE, page_count);
     span->large_type = type;
     span->large_offset = (uint32_t)(-(uintptr_t)mtr_page_start(mtr_span_id(span)) % alignment);
     span->block_size = page_count * MTR_PAGE_SIZE - span->large_offset;
     span->large_slack = (uint32_t)(span->block_size - size);
     span->block_count = 1;
     span->reciprocal = 0;
-    count_allocation(span);
+    count_allocation(span, 1);
+    if (zeroed && page_count <= MOST_PAGES_POPULATED)
+        mtr_pages_populate(id, page_count);
     mtr_blocks_reuse(mtr_span_block(span, 0), span->block_size, !zeroed);
     return span;
 }

@@ -49,8 +49,10 @@ uint32_t mtr_span_find(const mtr_span *span, uint32_t index, bool live);
 /* A new, empty span, owned in `epoch`. NULL if it does not fit with `keep_free` bytes to spare. */
 mtr_span *mtr_span_create(uint32_t size_class, uint64_t epoch, uint64_t keep_free, bool *zeroed);
 
-/* A span with free blocks, owned in `epoch`: an available one, or else a new one. */
-mtr_span *mtr_span_take(uint32_t size_class, uint64_t epoch, uint64_t keep_free, bool *zeroed);
+/* A span with free blocks, owned in `epoch`: an available one, or else a new one. A new one may
+ * have followers, if the thread has filled a `streak` of spans. */
+mtr_span *mtr_span_take(uint32_t size_class, uint64_t epoch, uint64_t keep_free, uint32_t streak,
+                        bool *zeroed);
 
 /* Lets go of a span that will get no more objects. */
 void mtr_span_retire(mtr_span *span);

@@ -10,7 +10,8 @@
 #define LARGEST_TYPE ((size_t)1 << 40)
 _Static_assert(METRO_MAX_HASHED_TYPES < TYPE_NUMBERS - TYPE_NUMBERS / 16, "searches stay short");
 
-const metro_type mtr_bytes_type = {.name = "bytes", .alignment = _Alignof(max_align_t)};
+_Static_assert(METRO_BYTES_ALIGNMENT_ >= _Alignof(max_align_t), "bytes are aligned as by malloc");
+const metro_type metro_bytes_type_ = {.name = "bytes", .alignment = METRO_BYTES_ALIGNMENT_};
 
 /* A type's number is its place in this hash table, which only grows. */
 static _Atomic(const metro_type *) numbered[TYPE_NUMBERS];

@@ -16,8 +16,6 @@ enum {
 #define MTR_MAX_ALIGNMENT ((size_t)1 << 30)
 #define MTR_TYPE_NUMBER_BITS 15
 
-extern const metro_type mtr_bytes_type;
-
 static inline bool mtr_is_alignment(size_t alignment)
 {
     return alignment - 1 < MTR_MAX_ALIGNMENT && !(alignment & (alignment - 1));

@@ -137,7 +137,7 @@ METRO_API_ void metro_fiber_destroy(metro_fiber *fiber);
                                  sizeof(((T *)0)->member[0]), (count)))
 
 /* `size` contiguous bytes, aligned as by malloc, in which the collector looks for nothing. */
-METRO_API_ void *metro_new_bytes(size_t size);
+#define metro_new_bytes(size) metro_inline_new_bytes_(size)
 
 /* A new object with the type, size and contents of the one that p points to the start of. NULL with
  * EINVAL for anything else, and for an array, a weak map or a finalizer. */
@@ -175,7 +175,9 @@ METRO_API_ void *metro_new_bytes(size_t size);
 #define METRO_BORROW METRO_BORROW_(__COUNTER__)
 
 /* The object of handle h, or NULL, valid in this thread until the borrow ends. */
-#define metro_peek(h) ((METRO_TARGET_(h))metro_inline_peek_(&(h).metro_handle_))
+#define metro_peek(h)                                                              \
+    ((METRO_TARGET_(h))metro_inline_peek_in_(&(h).metro_handle_, metro_borrowing_, \
+                                             metro_peek_limit_))
 
 /* ---- Values of any type ---------------------------------------------------------------------
  * Wherever a held pointer may go, so may an integer from metro_from_int, or a pointer to data
@@ -302,7 +304,7 @@ METRO_API_ size_t metro_finalizers_run(size_t most);
 METRO_API_ int metro_finalizers_fd(void);
 
 /* ---- Arrays ---------------------------------------------------------------------------------
- * An array has a fixed length and is made of chunks of up to 2 KiB, so it needs no contiguous
+ * An array has a fixed length and is made of chunks of up to 16 KiB, so it needs no contiguous
  * memory. It is an object like any other. An index out of range aborts with a message. */
 
 /* METRO_VALUE_ARRAY(A, E); defines A, an array of values of type E. An E has no handle or const

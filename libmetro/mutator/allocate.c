@@ -4,6 +4,7 @@
 
 #include "base/message.h"
 #include "heap/object.h"
+#include "heap/pages.h"
 #include "heap/shadow.h"
 #include "mutator/check/check.h"
 #include "mutator/handshake.h"
@@ -12,18 +13,40 @@
 
 #define IMPOSSIBLE_SIZE ((size_t)1 << 62)
 
+/* With no span, a cursor's `block` is the thread's streak. */
+static void start_span(mtr_cursor *cursor, mtr_span *span, bool zeroed)
+{
+    span->streak = (uint8_t)cursor->block;
+    /* A size that is seldom used may never touch the rest of its page. */
+    if (zeroed && span->streak && span->page_count == 1)
+        mtr_pages_populate(mtr_span_id(span), 1);
+    *cursor = (mtr_cursor){mtr_span_id(span), 0, zeroed};
+}
+
+/* False if it has no follower. */
+static bool finish_span(mtr_cursor *cursor, mtr_span *span)
+{
+    const bool is_followed = span->followers;
+    cursor->span = 0;
+    cursor->block = (uint16_t)mtr_min(span->streak + 1U, UINT8_MAX);
+    mtr_span_retire(span);
+    if (is_followed)
+        start_span(cursor, span + 1, cursor->zeroed);
+    return is_followed;
+}
+
 /* Moves on to the owned span's next run, and zeroes it. False if there is none. */
 static bool next_run(mtr_thread *self, uint32_t size_class)
 {
     mtr_cursor *const cursor = &self->cursors[size_class];
     if (!cursor->span)
         return false;
-    mtr_span *const span = &mtr_heap.spans[cursor->span];
-    const uint32_t first = mtr_span_find(span, cursor->block, false);
+    mtr_span *span = &mtr_heap.spans[cursor->span];
+    uint32_t first = mtr_span_find(span, cursor->block, false);
     if (first == span->block_count) {
-        mtr_span_retire(span);
-        cursor->span = 0;
-        return false;
+        if (!finish_span(cursor, span++))
+            return false;
+        first = 0;
     }
     uint64_t end = mtr_span_find(span, first, true);
     /* In a span of several pages, a block at a time, so that zeroing costs what was asked for.
@@ -45,10 +68,11 @@ static bool next_run(mtr_thread *self, uint32_t size_class)
 static bool take_span(mtr_thread *self, uint32_t size_class, uint64_t keep_free)
 {
     bool zeroed;
-    const mtr_span *const span =
-        mtr_span_take(size_class, mtr_epoch_of(self->phase), keep_free, &zeroed);
+    mtr_cursor *const cursor = &self->cursors[size_class];
+    mtr_span *const span =
+        mtr_span_take(size_class, mtr_epoch_of(self->phase), keep_free, cursor->block, &zeroed);
     if (span)
-        self->cursors[size_class] = (mtr_cursor){mtr_span_id(span), 0, zeroed};
+        start_span(cursor, span, zeroed);
     return span && next_run(self, size_class);
 }
 
@@ -158,8 +182,8 @@ void *metro_alloc_flex(const metro_type *type, size_t offset, size_t element_siz
     return mtr_allocate(type, size, type->alignment);
 }
 
-void *metro_new_bytes(size_t size)
+void *(metro_new_bytes)(size_t size)
 {
-    MTR_CHECK_NEW("metro_new_bytes", &mtr_bytes_type, NULL);
-    return metro_inline_new_flex_(&mtr_bytes_type, 0, _Alignof(max_align_t), 0, 1, size);
+    MTR_CHECK_NEW("metro_new_bytes", &metro_bytes_type_, NULL);
+    return mtr_allocate(&metro_bytes_type_, size, METRO_BYTES_ALIGNMENT_);
 }

@@ -14,6 +14,11 @@
 #define FAN_OUT (METRO_MAX_ELEMENT / sizeof(metro_handle))
 #define MAX_DEPTH 6U /* spines over a chunk: enough for more chunks than any heap has */
 
+/* A loop pays for the end of each chunk, so a long array of values has a page to each. The last is
+ * a whole page too, since the sizes in between need adjacent pages. */
+#define PAGE_CHUNK_BYTES (MTR_PAGE_SIZE - sizeof(uintptr_t))
+#define LEAST_PAGE_CHUNKS 8U
+
 typedef struct array {
     metro_handle top;
     uint64_t length;
@@ -34,8 +39,10 @@ static const metro_type handles_type = {
 
 static bool build_chunk(const array *whole, metro_handle *parent, uint64_t length)
 {
-    const void *const chunk = mtr_allocate(whole->of_handles ? &handles_type : &mtr_bytes_type,
-                                           length * whole->element_size, whole->alignment);
+    const bool is_page = (size_t)whole->per_chunk * whole->element_size > METRO_MAX_ELEMENT;
+    const void *const chunk =
+        mtr_allocate(whole->of_handles ? &handles_type : &metro_bytes_type_,
+                     is_page ? PAGE_CHUNK_BYTES : length * whole->element_size, whole->alignment);
     metro_inline_set_(parent, chunk);
     return chunk;
 }
@@ -81,7 +88,8 @@ metro_array *metro_array_alloc(size_t length, size_t element_size, size_t alignm
         return NULL;
     whole->length = length;
     whole->element_size = (uint32_t)element_size;
-    whole->per_chunk = (uint32_t)(METRO_MAX_ELEMENT / element_size);
+    const bool is_long = !of_handles && bytes >= LEAST_PAGE_CHUNKS * MTR_PAGE_SIZE;
+    whole->per_chunk = (uint32_t)((is_long ? PAGE_CHUNK_BYTES : METRO_MAX_ELEMENT) / element_size);
     whole->alignment = (uint16_t)alignment;
     whole->of_handles = of_handles;
     uint64_t reach = whole->per_chunk;

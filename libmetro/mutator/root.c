@@ -64,7 +64,7 @@ metro_handle *mtr_root_create(const void *owner)
 void mtr_root_retire(metro_handle *cell)
 {
     atomic_store(&cell->metro_word_, 0);
-    atomic_store(mtr_header_of((char *)cell, MTR_ROOT_CELL_BYTES), (uintptr_t)&mtr_bytes_type);
+    atomic_store(mtr_header_of((char *)cell, MTR_ROOT_CELL_BYTES), (uintptr_t)&metro_bytes_type_);
 }
 
 static bool is_handle_address(const void *handle)

@@ -98,6 +98,9 @@ static int start(const metro_config *config)
     mtr_stats_reset();
     mtr_shift_reset();
     mtr_heap.meter_bytes = mtr_assist_meter_bytes(&mtr_pacer.config);
+    /* A metered thread pays as it goes, and the bound under `fail` has no room for it. */
+    mtr_heap.takes_ahead =
+        !mtr_heap.meter_bytes && mtr_pacer.config.pressure == METRO_PRESSURE_ADAPT;
     atomic_store(&mtr_pacer.utilization, mtr_pacer.config.utilization);
     if (!can_check || mtr_tracing_start() != 0 || mtr_space_reset(mtr_pacer_clock.now_ns()) != 0 ||
         mtr_driver_start() != 0) {

@@ -4,7 +4,11 @@
 /* Words in a chunk, which is also how many chunks one more level reaches. */
 #define FULL ((size_t)METRO_MAX_ELEMENT / 8)
 #define SQUARE (FULL * FULL)
-#define CUBE (FULL * SQUARE)
+
+/* A value array of this many words has a page to each chunk. */
+#define LEAST_LONG (128 * KIB / 8)
+#define PAGE_BYTES (16 * KIB - 8)
+#define PAGE (PAGE_BYTES / 8)
 
 typedef struct vector {
     _Alignas(64) float lanes[16];
@@ -16,17 +20,19 @@ METRO_HANDLE_ARRAY(nodes, node);
 
 static const size_t lengths[] = {1,        2,          FULL - 1, FULL,      FULL + 1,
                                  2 * FULL, SQUARE - 1, SQUARE,   SQUARE + 1};
+static const size_t value_lengths[] = {
+    1, 2, FULL - 1, FULL, FULL + 1, 2 * FULL, LEAST_LONG - 1, LEAST_LONG, 9 * PAGE, 9 * PAGE + 1};
 
 static void values(void)
 {
     static METRO_HANDLE(longs) root;
     START(.stress = true);
     CHECK(metro_root_add(&root) == 0);
-    for (size_t i = 0; i < COUNT_OF(lengths); i++) {
+    for (size_t i = 0; i < COUNT_OF(value_lengths); i++) {
         METRO_SCOPE;
-        longs *array = metro_new_array(longs, lengths[i]);
-        CHECK_CMP(metro_array_length(array), ==, lengths[i]);
-        for (size_t at = 0; at < lengths[i]; at++) {
+        longs *array = metro_new_array(longs, value_lengths[i]);
+        CHECK_CMP(metro_array_length(array), ==, value_lengths[i]);
+        for (size_t at = 0; at < value_lengths[i]; at++) {
             CHECK_CMP(metro_array_load(array, at), ==, 0);
             metro_array_store(array, at, ~(long)at);
         }
@@ -34,7 +40,7 @@ static void values(void)
         metro_scope_keep(NULL, 0);
         churn();
         array = metro_get(root);
-        for (size_t at = 0; at < lengths[i]; at++)
+        for (size_t at = 0; at < value_lengths[i]; at++)
             CHECK_CMP(metro_array_load(array, at), ==, ~(long)at);
     }
 }
@@ -63,21 +69,35 @@ static void handles(void)
     CHECK_CMP(live_objects(), ==, 0);
 }
 
-static void three_levels(void)
+static void two_levels_of_pages(void)
 {
     START(.schedule = METRO_SCHEDULE_CONCURRENT);
-    for (size_t length = CUBE; length <= CUBE + 1; length++) {
+    for (size_t length = PAGE * FULL; length <= PAGE * FULL + 1; length++) {
         METRO_SCOPE;
         longs *const array = metro_new_array(longs, length);
         CHECK(array);
-        for (size_t at = 1; at < length; at += SQUARE - 1)
+        for (size_t at = 1; at < length; at += PAGE - 1)
             metro_array_store(array, at, (long)at);
         metro_array_store(array, length - 1, -1);
         metro_collect();
-        for (size_t at = 1; at < length; at += SQUARE - 1)
+        for (size_t at = 1; at < length; at += PAGE - 1)
             CHECK(metro_array_load(array, at) == (long)at && metro_array_load(array, at - 1) == 0);
         CHECK_CMP(metro_array_load(array, length - 1), ==, -1);
     }
+}
+
+static void three_levels_of_handles(void)
+{
+    START(.schedule = METRO_SCHEDULE_CONCURRENT);
+    const size_t length = FULL * SQUARE + 1;
+    nodes *const array = metro_new_array(nodes, length);
+    for (size_t at = 0; at < length; at += SQUARE) {
+        METRO_SCOPE;
+        metro_array_set(array, at, new_node((long)at));
+    }
+    metro_collect();
+    for (size_t at = 0; at < length; at += SQUARE)
+        CHECK(metro_array_get(array, at)->value == (long)at && !metro_array_get(array, at / 2 + 1));
 }
 
 static void check_element_size(size_t size, size_t length)
@@ -108,7 +128,7 @@ static void odd_elements(void)
         const size_t per_chunk = METRO_MAX_ELEMENT / sizes[i];
         check_element_size(sizes[i], per_chunk);
         check_element_size(sizes[i], per_chunk + 1);
-        check_element_size(sizes[i], SCALED(FULL, sizes[i] < 100 ? 3 : FULL) * per_chunk + 1);
+        check_element_size(sizes[i], 9 * (PAGE_BYTES / sizes[i]) + 1);
     }
 }
 
@@ -217,7 +237,8 @@ int main(int argc, char **argv)
     tap_begin(argc, argv);
     tap_case("values, at chunk and depth boundaries", values);
     tap_case("handles, at chunk and depth boundaries", handles);
-    tap_case("sixteen million elements", three_levels);
+    tap_case("values, under two levels of spines", two_levels_of_pages);
+    tap_case("sixteen million handles", three_levels_of_handles);
     tap_case("odd element sizes", odd_elements);
     tap_case("over-aligned elements", aligned_elements);
     tap_case("chunks of values stay in place", chunks_of_values);

@@ -37,6 +37,7 @@ void shared_layout()
     CHECK(metro_type_of(record)->fields[4].count == METRO_FLEXIBLE);
 
     record *const object = metro_new_flex(record, rest, 5);
+    CHECK(static_cast<char *>(metro_new_bytes(3))[2] == 0);
     items *const array = metro_new_array(items, 2);
     {
         METRO_SCOPE;

@@ -95,6 +95,9 @@ METRO_API_ void *metro_alloc(const metro_type *type);
 METRO_API_ void *metro_alloc_flex(const metro_type *type, size_t offset, size_t element_size,
                                   size_t count);
 
+/* The macro of the same name. */
+METRO_API_ void *metro_new_bytes(size_t size);
+
 /* metro_get, metro_set and metro_peek. */
 METRO_API_ void *metro_handle_get(const metro_handle *handle);
 METRO_API_ void metro_handle_set(metro_handle *handle, const void *object);

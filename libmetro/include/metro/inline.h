@@ -258,20 +258,40 @@ METRO_INLINE_ uintptr_t metro_sized_header_(const metro_type *type, size_t size,
     return (uintptr_t)type | (block_size - sizeof(uintptr_t) - size + 1) << METRO_SLACK_SHIFT_;
 }
 
-METRO_INLINE_ void *metro_inline_new_flex_(const metro_type *type, size_t least, size_t alignment,
-                                           size_t offset, size_t element_size, size_t count)
+/* NULL if the slow path must go on with it. */
+METRO_INLINE_ void *metro_bump_sized_(const metro_type *type, size_t size, size_t need)
 {
-    const size_t size = offset + element_size * count;
-    const size_t need = metro_block_need_(size > least ? size : least, alignment);
-    if (count > METRO_INLINE_BLOCK_MAX_ || need > METRO_INLINE_BLOCK_MAX_)
-        return metro_alloc_flex(type, offset, element_size, count);
     const unsigned size_class = metro_class_of_(need);
     const size_t block_size = metro_class_size_(size_class);
     metro_thread_ *const self = metro_current_();
     metro_run_ *const run = metro_enter_run_(self, size_class);
     if (METRO_RARELY_(!run))
-        return metro_alloc_flex(type, offset, element_size, count);
+        return NULL;
     return metro_bump_(self, run, block_size, metro_sized_header_(type, size, block_size));
+}
+
+METRO_INLINE_ void *metro_inline_new_flex_(const metro_type *type, size_t least, size_t alignment,
+                                           size_t offset, size_t element_size, size_t count)
+{
+    const size_t size = offset + element_size * count;
+    const size_t need = metro_block_need_(size > least ? size : least, alignment);
+    void *const object = count > METRO_INLINE_BLOCK_MAX_ || need > METRO_INLINE_BLOCK_MAX_
+                             ? NULL
+                             : metro_bump_sized_(type, size, need);
+    return METRO_RARELY_(!object) ? metro_alloc_flex(type, offset, element_size, count) : object;
+}
+
+#define METRO_BYTES_ALIGNMENT_ 16
+
+METRO_API_ const metro_type metro_bytes_type_;
+
+METRO_INLINE_ void *metro_inline_new_bytes_(size_t size)
+{
+    void *const object = size > METRO_INLINE_BLOCK_MAX_ - sizeof(uintptr_t)
+                             ? NULL
+                             : metro_bump_sized_(&metro_bytes_type_, size,
+                                                 metro_block_need_(size, METRO_BYTES_ALIGNMENT_));
+    return METRO_RARELY_(!object) ? metro_new_bytes(size) : object;
 }
 
 #define METRO_PAGE_SHIFT_ 14
@@ -315,12 +335,14 @@ METRO_INLINE_ void *metro_inline_get_(const metro_handle *handle)
     if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_GET_))
         return metro_handle_get(handle);
     const uintptr_t word = metro_load_(handle);
-    /* Neither null nor an integer. */
-    if ((intptr_t)(word << 1) > 0) {
+    /* One test finds a plain pointer: not null, an integer or a root. */
+    if (!METRO_RARELY_(word - 1 >= METRO_INT_BIT_ - 1)) {
         metro_slot_ *const top = metro_top_(self);
-        if (METRO_RARELY_(metro_is_indirect_(word)) || METRO_RARELY_(top == self->limit))
+        if (METRO_RARELY_(top == self->limit))
             return metro_handle_get(handle);
         metro_push_(self, top, (const void *)word);
+    } else if (METRO_RARELY_(metro_is_indirect_(word))) {
+        return metro_handle_get(handle);
     }
     metro_leave_(self);
     return (void *)word;
@@ -348,6 +370,23 @@ METRO_INLINE_ void *metro_inline_peek_(const metro_handle *handle)
         METRO_RARELY_(metro_is_indirect_(word)))
         return metro_handle_peek(handle);
     return (void *)word;
+}
+
+/* A borrow keeps its phase, so one look at the gate serves every peek in its own function. A word
+ * under this limit then needs no barrier. */
+METRO_INLINE_ uintptr_t metro_inline_peek_limit_(void)
+{
+    return metro_gate_(metro_current_()) & METRO_SLOW_PEEK_ ? 0 : (uintptr_t)1 << 63;
+}
+
+METRO_INLINE_ void *metro_inline_peek_in_(const metro_handle *handle, int borrowing,
+                                          uintptr_t limit)
+{
+    if (!borrowing)
+        return metro_inline_peek_(handle);
+    const uintptr_t word = metro_load_(handle);
+    METRO_RACE_POINT_();
+    return METRO_RARELY_(word >= limit) ? metro_handle_peek(handle) : (void *)word;
 }
 
 METRO_INLINE_ void *metro_inline_hold_(const void *object)
@@ -413,10 +452,11 @@ typedef struct metro_scope_frame_ {
     const void *result;               /* what metro_return is handing to the caller */
 } metro_scope_frame_;
 
-/* METRO_SCOPE and METRO_BORROW shadow these, which tells metro_return what surrounds it. */
+/* METRO_SCOPE and METRO_BORROW shadow these, which tells other macros what surrounds them. */
 __attribute__((unused)) static metro_scope_frame_ *const metro_frame_ = NULL;
 enum {
     metro_borrowing_ = 0,
+    metro_peek_limit_ = 0,
     metro_scoped_ = 0
 };
 
@@ -521,7 +561,10 @@ METRO_INLINE_ void metro_inline_unborrow_(const uint32_t *depth)
     METRO_SHADOWING_(enum { metro_borrowing_ = 1 })          \
     METRO_NO_JUMP_PAST_(id)                                  \
     __attribute__((cleanup(metro_inline_unborrow_), unused)) \
-    const uint32_t metro_borrow_##id##_ = metro_inline_borrow_()
+    const uint32_t metro_borrow_##id##_ = metro_inline_borrow_(); \
+    METRO_SHADOWING_(__attribute__((unused))                 \
+        const uintptr_t metro_peek_limit_ = metro_inline_peek_limit_()) \
+    _Static_assert(1, "takes the semicolon")
 /* clang-format on */
 
 #endif

@@ -107,7 +107,7 @@ static void refuse_field(mtr_call call, const metro_handle *handle)
 {
     const metro_type *const type = metro_object_type(handle);
     const mtr_phrase field = mtr_name_field_at(handle);
-    if (type == &mtr_bytes_type)
+    if (type == &metro_bytes_type_)
         mtr_accuse(call, "The collector looks for nothing there. Give the object a METRO_TYPE.",
                    "the handle at %s is in memory from metro_new_bytes, or in a value array",
                    field.text);

@@ -40,8 +40,15 @@ static node *build(uint64_t first, uint64_t end, raw_node *raw)
     metro_return(top);
 }
 
-/* The child is chosen with no branch, so mispredictions do not hide what a read costs. */
-#define DEFINE_SEARCHES(name, T, top, GUARD, READ)             \
+/* As most programs write it. */
+#define BY_BRANCH(READ, it, key) \
+    ((key) < (it)->key ? READ((it)->children[0]) : READ((it)->children[1]))
+
+/* With nothing to mispredict, the processor runs several searches at once, and every added
+ * instruction shows. */
+#define BY_INDEX(READ, it, key) READ((it)->children[(key) > (it)->key])
+
+#define DEFINE_SEARCHES(name, CHOOSE, T, top, GUARD, READ)     \
     static uint64_t name(uint64_t seed)                        \
     {                                                          \
         uint64_t steps = 0;                                    \
@@ -49,14 +56,17 @@ static node *build(uint64_t first, uint64_t end, raw_node *raw)
             const uint64_t key = next_random(&seed) % KEYS;    \
             GUARD;                                             \
             for (const T *it = (top); it->key != key; steps++) \
-                it = READ(it->children[key > it->key]);        \
+                it = CHOOSE(READ, it, key);                    \
         }                                                      \
         return steps;                                          \
     }
 
-DEFINE_SEARCHES(search_raw, raw_node, raw_tree, (void)0, )
-DEFINE_SEARCHES(search_by_get, node, tree, METRO_SCOPE, metro_get)
-DEFINE_SEARCHES(search_by_peek, node, tree, METRO_BORROW, metro_peek)
+DEFINE_SEARCHES(search_raw, BY_BRANCH, raw_node, raw_tree, (void)0, )
+DEFINE_SEARCHES(search_by_get, BY_BRANCH, node, tree, METRO_SCOPE, metro_get)
+DEFINE_SEARCHES(search_by_peek, BY_BRANCH, node, tree, METRO_BORROW, metro_peek)
+DEFINE_SEARCHES(index_raw, BY_INDEX, raw_node, raw_tree, (void)0, )
+DEFINE_SEARCHES(index_by_get, BY_INDEX, node, tree, METRO_SCOPE, metro_get)
+DEFINE_SEARCHES(index_by_peek, BY_INDEX, node, tree, METRO_BORROW, metro_peek)
 
 int main(int argc, char **argv)
 {
@@ -64,6 +74,8 @@ int main(int argc, char **argv)
     METRO_SCOPE;
     tree = build(0, KEYS, raw_tree);
     printf("get=%.3f ", time_ratio(search_by_get, search_raw, turns));
-    printf("peek=%.3f\n", time_ratio(search_by_peek, search_raw, turns));
+    printf("peek=%.3f ", time_ratio(search_by_peek, search_raw, turns));
+    printf("indexed_get=%.3f ", time_ratio(index_by_get, index_raw, turns));
+    printf("indexed_peek=%.3f\n", time_ratio(index_by_peek, index_raw, turns));
     return 0;
 }

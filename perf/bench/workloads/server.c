@@ -70,6 +70,8 @@ int main(int argc, char **argv)
     lists *const table = live_bytes > 0 ? make_table(live_bytes) : NULL;
     if (table)
         shuffle(table, &seed);
+    /* Loading at full speed is over, as is any cycle that it left short of memory. */
+    metro_collect();
 
     const stopwatch watch = stopwatch_start();
     uint64_t check = 0;

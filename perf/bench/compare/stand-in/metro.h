@@ -19,6 +19,8 @@
 #define GC_NO_PTHREAD_SIGMASK /* which would bring in the names of <unistd.h> */
 #include <gc.h>
 
+#define metro_collect GC_gcollect
+
 static inline void *stand_in_raw(size_t size)
 {
     return GC_MALLOC_ATOMIC(size);
@@ -33,6 +35,7 @@ static inline void *stand_in_zeroed(size_t size, bool has_handles)
 }
 #else
 #define STAND_IN_FREES
+#define metro_collect() ((void)0)
 
 static inline void *stand_in_raw(size_t size)
 {

@@ -79,7 +79,6 @@ static inline void *stand_in_cast(uint32_t type, const void *p)
 void *metro_clone(const void *p);
 uint32_t metro_hash(const void *p);
 uint64_t metro_now(void);
-#define metro_collect GC_gcollect
 
 #define metro_peek metro_get
 #define metro_copy_handles(to, from, count) memmove((to), (from), (count) * sizeof(void *))
