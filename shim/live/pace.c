@@ -131,7 +131,7 @@ bool mtr_pace(mtr_stage stage, mtr_work *work)
     pace.work = work;
     pace.stage = stage;
     pace.stride.next = (mtr_step_kind){(uint8_t)stage, false};
-    for (mtr_step last = {MTR_WORKING}; last.progress != MTR_DONE;) {
+    for (mtr_step last = {.progress = MTR_WORKING}; last.progress != MTR_DONE;) {
         /* Idle time takes nothing from the program, so it is not charged. */
         const bool is_free = core_is_idle();
         const mtr_slot slot = is_free ? (mtr_slot){0, pace.timer.quantum_ns}

@@ -83,8 +83,10 @@ row() {
     for ((round = 0; round < rounds; round++)); do
         relink "$1" "$2"
     done
+    local found=$exact/$rounds
+    [ "$1" != spinner ] || found=
     printf '  %-11s %9s %5s %7s %8s %8s %8s %8s %8s %6s\n' "$1" "$(median "${quiet_rates[@]}")" \
-        "$exact/$rounds" "$(median "${seconds[@]}")" "$(median "${stalls[@]}")" "$(most "${stalls[@]}")" \
+        "$found" "$(median "${seconds[@]}")" "$(median "${stalls[@]}")" "$(most "${stalls[@]}")" \
         "$(median "${stops[@]}")" "$(median "${quiet_stalls[@]}")" "$(most "${quiet_stalls[@]}")" \
         "$(awk "BEGIN { printf \"%.2f\", $(median "${rates[@]}") / $(median "${quiet_rates[@]}") }")"
 }

@@ -50,7 +50,7 @@ static void in_malloc(void)
 {
     say_ready();
     for (size_t i = 0; !is_over; i++) {
-        free(opaque(malloc(64 << i % 12)));
+        free(opaque(malloc((size_t)64 << i % 12)));
         for (volatile size_t left = 10000; left; left--)
             continue;
     }

@@ -386,8 +386,8 @@ static void behind_an_ignored_suspect(void)
 
 static void grow_and_keep_the_end(void)
 {
-    if (revealed())
-        global = (char *)realloc(revealed(), 5 * MIB) + 5 * MIB - 1;
+    char *const grown = revealed() ? realloc(revealed(), 5 * MIB) : NULL;
+    global = grown ? grown + 5 * MIB - 1 : NULL;
 }
 
 /* This leaves it room to grow. */

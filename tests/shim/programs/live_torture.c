@@ -211,7 +211,8 @@ static void *move_tokens(void *unused)
 static void torture(void)
 {
     const uint64_t check_count = strtoull(argument, NULL, 10);
-    seed = getenv("SEED") ? strtoull(getenv("SEED"), NULL, 10) : now_ms();
+    const char *const given = getenv("SEED");
+    seed = given ? strtoull(given, NULL, 10) : now_ms();
     printf("seed %llu\n", (unsigned long long)seed);
     fflush(stdout);
     /* Before the movers can leave a stale pointer to where these will lie. */
