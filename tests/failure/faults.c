@@ -48,7 +48,8 @@ static bool fails(fault kind, int error)
     const int64_t left = --plan->countdown;
     if (left > 0 || (left < 0 && !plan->lasts))
         return false;
-    errno = plan->error = error;
+    plan->error = error;
+    errno = error;
     return true;
 }
 
