@@ -16,6 +16,9 @@
 _Static_assert(STACK_SLOTS * 3 + (size_t)3 * (FUEL + MAX_INSTRUCTIONS) < METRO_MAX_HELD,
                "the scope has room for the stack, and for the list that apply spreads on it");
 
+/* Metro's inline paths make a function look larger to the compiler than what it runs. */
+#define HOT static inline __attribute__((always_inline))
+
 typedef struct registers {
     const code *body;
     const uint32_t *start;
@@ -61,7 +64,7 @@ static size_t count_arguments(void)
 }
 
 /* Starts or resumes the closure of the running frame. */
-static inline registers load(size_t position)
+HOT registers load(size_t position)
 {
     if (fuel < 0)
         refuel();
@@ -72,7 +75,7 @@ static inline registers load(size_t position)
     return (registers){body, start, start + position, stack.top};
 }
 
-static inline registers enter(void)
+HOT registers enter(void)
 {
     registers r = load(0);
     const size_t given = count_arguments();
@@ -88,7 +91,7 @@ static inline registers enter(void)
     return r;
 }
 
-static inline registers return_to_caller(value result)
+HOT registers return_to_caller(value result)
 {
     stack.base[0] = result;
     stack.top = stack.base + 1;
@@ -114,7 +117,7 @@ static value call_primitive(void)
     return result;
 }
 
-static inline value global_value(const global *g)
+HOT value global_value(const global *g)
 {
     value content = metro_get(g->content);
     if (!content)
@@ -149,7 +152,7 @@ static inline value *make_closure(code *body, value *top)
     return top + 1;
 }
 
-static inline value integer_shortcut(opcode op, value x, value y)
+HOT value integer_shortcut(opcode op, value x, value y)
 {
     if (!metro_is_int(x) || !metro_is_int(y))
         return NULL;
@@ -177,7 +180,7 @@ static inline value integer_shortcut(opcode op, value x, value y)
     return fits_integer(result) ? metro_from_int(result) : NULL;
 }
 
-static inline value vector_shortcut(opcode op, const value *args)
+HOT value vector_shortcut(opcode op, const value *args)
 {
     vector *const v = metro_cast(vector, args[0]);
     if (!v || !metro_is_int(args[1]) || (uint64_t)metro_to_int(args[1]) >= v->length)
@@ -188,7 +191,7 @@ static inline value vector_shortcut(opcode op, const value *args)
     return UNSPECIFIED;
 }
 
-static inline value pair_shortcut(opcode op, const value *args)
+HOT value pair_shortcut(opcode op, const value *args)
 {
     pair *const p = metro_cast(pair, args[0]);
     if (!p)

@@ -65,7 +65,8 @@ static void hold_from(mtr_thread *self, metro_slot_ *base, const void *const *ob
     mtr_thread_need_slots(self, base, count);
     /* Every barrier comes first, since one object's new slot may be another's old one. */
     const bool barriers_first = MTR_RULE(BARRIERS_BEFORE_SLOTS);
-    for (size_t i = 0; i < count && barriers_first; i++)
+    const bool has_barrier = self->phase & (MTR_CANCEL | MTR_SHADE_NEW);
+    for (size_t i = 0; i < count && barriers_first && has_barrier; i++)
         mtr_barrier_hold(self, objects[i]);
     for (size_t i = 0; i < count; i++) {
         if (!barriers_first)

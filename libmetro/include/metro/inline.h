@@ -325,8 +325,8 @@ METRO_INLINE_ void *metro_inline_cast_(const metro_type *type, const void *objec
     /* A header that is hashed or flagged is not a type's address. */
     if (METRO_RARELY_(!found || header % sizeof header))
         return metro_object_cast(type, object);
-    return found->size == type->size && metro_type_equal(type, found) ? metro_unconst_(object)
-                                                                      : NULL;
+    const bool is_alike = found->size == type->size && found->field_count == type->field_count;
+    return is_alike && metro_type_equal(type, found) ? metro_unconst_(object) : NULL;
 }
 
 METRO_INLINE_ void *metro_inline_get_(const metro_handle *handle)
