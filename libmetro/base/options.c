@@ -54,6 +54,7 @@ static const option options[] = {
     {FIELD(collector_cpu), CPU, 0, CPU_SETSIZE - 1, "a CPU number from 0 to 1023", NULL},
     {FIELD(collector_priority), PRIORITY, 1, 99, "a priority from 1 to 99", NULL},
     {FIELD(prefault), FLAG, 0, 1, "true or false", NULL},
+    {FIELD(huge_pages), FLAG, 0, 1, "true or false", NULL},
     {FIELD(lock), FLAG, 0, 1, "true or false", NULL},
     {FIELD(stress), FLAG, 0, 1, "true or false", NULL},
     {FIELD(check), FLAG, 0, 1, "true or false", NULL},
@@ -225,6 +226,8 @@ static int check_together(const metro_config *config)
 {
     if ((config->prefault || config->lock) && !config->heap_limit)
         return mtr_fail(EINVAL, "%s needs a heap_limit", config->lock ? "lock" : "prefault");
+    if (config->huge_pages && !config->heap_limit)
+        return mtr_fail(EINVAL, "huge_pages needs a heap_limit");
     if (config->work_allocated >= config->work_traced)
         return mtr_fail(EINVAL, "work_allocated must be less than work_traced");
     if (config->heap_limit && config->realtime_reserve > config->heap_limit / 2)

@@ -105,7 +105,8 @@ int mtr_heap_create(const metro_config *config, size_t outside_bytes)
     mtr_heap.limit_bytes = mtr_min(limit, mtr_heap.size - GROUP_BYTES);
     mtr_heap.capacity_bytes = mtr_heap.limit_bytes - fixed_bytes;
     mtr_write(&mtr_heap.resident_bytes, fixed_bytes);
-    if ((config->prefault || config->lock) && mtr_pages_prefault(config->lock) != 0) {
+    if ((config->prefault || config->lock || config->huge_pages) &&
+        mtr_pages_prefault(config->lock, config->huge_pages) != 0) {
         mtr_heap_destroy();
         return -1;
     }

@@ -218,7 +218,7 @@ static int refuse_lock(void)
                     mtr_heap.limit_bytes / MTR_KIB, mtr_error_text(errno));
 }
 
-int mtr_pages_prefault(bool lock)
+int mtr_pages_prefault(bool lock, bool huge)
 {
     if (lock && mlock(mtr_heap.page_map, mtr_heap.table_bytes) != 0)
         return refuse_lock();
@@ -236,12 +236,14 @@ int mtr_pages_prefault(bool lock)
     for (uint32_t page = first; page < first + count; page += MTR_GROUP_PAGES)
         charge_spans(page / MTR_GROUP_PAGES);
 
-    /* All of it is counted, so huge pages cost nothing here, and they make marking faster. */
-    mtr_memory_allow_huge(mtr_page_start(first), count * MTR_PAGE_SIZE, true);
-    mtr_memory_allow_huge(spans, span_bytes, true);
+    if (huge) {
+        mtr_memory_allow_huge(mtr_page_start(first), count * MTR_PAGE_SIZE, true);
+        mtr_memory_allow_huge(spans, span_bytes, true);
+    }
     if (lock &&
         (mlock(mtr_page_start(first), count * MTR_PAGE_SIZE) != 0 || mlock(spans, span_bytes) != 0))
         return refuse_lock();
+    mtr_pages_populate(first, count);
     mtr_memory_touch(mtr_page_start(first), count * MTR_PAGE_SIZE);
     mtr_memory_touch(spans, span_bytes);
     mtr_pool_give(&mtr_heap.dirty, first, count);

@@ -20,6 +20,6 @@ uint32_t mtr_pages_release(uint32_t most);
 uint64_t mtr_pages_free_bytes(void);
 
 /* Makes the whole limit resident, before the heap is used. 0, or -1 with errno and a message. */
-int mtr_pages_prefault(bool lock);
+int mtr_pages_prefault(bool lock, bool huge);
 
 #endif

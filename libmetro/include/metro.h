@@ -388,7 +388,8 @@ typedef struct metro_config {
     bool lock;                  /* mlock the whole heap at start; needs heap_limit */
     bool stress;                /* collect without rest, and move all that may be moved */
     bool check;                 /* stop at a mistake in the use of this header, and name it */
-    bool reserved_flags_[4];
+    bool huge_pages;            /* prefault, in transparent huge pages */
+    bool reserved_flags_[3];
     uint64_t realtime_reserve;    /* bytes kept for real-time threads; default: heap_limit / 16 */
     uint64_t max_live;            /* declared: the most bytes that are reachable at once */
     uint64_t max_allocation_rate; /* declared: bytes a second, over the length of a cycle */

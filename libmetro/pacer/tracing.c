@@ -51,7 +51,7 @@ static mtr_config_record describe_config(double utilization)
         .quantum_ns = config->quantum,
         .collector_cpu = (uint64_t)mtr_options_cpu(config) + 1,
         .collector_priority = (uint64_t)config->collector_priority,
-        .prefault = config->prefault,
+        .prefault = config->prefault || config->huge_pages,
         .lock = config->lock,
         .stress = config->stress,
         .realtime_reserve = config->realtime_reserve,

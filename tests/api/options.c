@@ -127,6 +127,7 @@ static void needs_a_limit(void)
 {
     refused(NULL, "prefault:true", "prefault");
     refused(NULL, "lock:true", "lock");
+    refused(NULL, "huge_pages:true", "huge_pages");
     refused(&(metro_config){.prefault = true}, "", "heap_limit");
     accepted(&(metro_config){.prefault = true}, "heap_limit:2M");
 }

@@ -1,7 +1,11 @@
 /* Resident memory, as the kernel counts it. */
 #include "api/common.h"
 
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 static blob_handle list;
 
@@ -94,6 +98,35 @@ static long page_faults(void)
     return usage.ru_minflt;
 }
 
+/* Whether the mapping that has this address was advised to use huge pages. */
+static bool wants_huge_pages(const void *address)
+{
+    FILE *const maps = fopen("/proc/self/smaps", "r");
+    char line[512];
+    bool is_inside = false;
+    while (fgets(line, sizeof line, maps) && !(is_inside && strncmp(line, "VmFlags:", 8) == 0)) {
+        char *end;
+        const uintptr_t start = strtoull(line, &end, 16);
+        if (*end == '-')
+            is_inside =
+                start <= (uintptr_t)address && (uintptr_t)address < strtoull(end + 1, NULL, 16);
+    }
+    fclose(maps);
+    CHECK(is_inside);
+    return strstr(line, " hg");
+}
+
+static void huge_pages(void)
+{
+    if (access("/sys/kernel/mm/transparent_hugepage", F_OK) != 0)
+        tap_skip("the kernel has no transparent huge pages");
+    const size_t limit = 32 * MIB;
+    const size_t before = resident_bytes();
+    START(.heap_limit = limit, .huge_pages = true);
+    CHECK_BETWEEN(resident_bytes() - before, limit - MIB, limit);
+    CHECK(wants_huge_pages(new_node(1)));
+}
+
 static void prefault(void)
 {
     const size_t limit = 32 * MIB;
@@ -102,6 +135,7 @@ static void prefault(void)
     metro_collect();
     CHECK_CMP(resident_bytes() - before, >=, limit - MIB);
     CHECK_CMP(resident_bytes() - before, <=, limit);
+    CHECK(!wants_huge_pages(new_node(1)));
 
     /* Code and scopes are still touched for the first time; the heap would be 4,000 faults. */
     const long faults = page_faults();
@@ -156,6 +190,7 @@ int main(int argc, char **argv)
     tap_case("with no limit, metro_collect gives memory back", given_back);
     tap_case("with no limit, memory goes back unasked", given_back_unasked);
     tap_case("prefault touches the whole heap", prefault);
+    tap_case("huge_pages does so in huge pages", huge_pages);
     tap_case("lock locks the whole heap", lock);
     tap_case_says("a refused lock fails metro_init", lock_refused, "lock: ");
     return tap_end();
