@@ -475,6 +475,10 @@ METRO_INLINE_ void metro_inline_close_(metro_scope_frame_ *frame)
         metro_cut_(self, frame->base);
     } else if (frame->outer) {
         frame->outer->result = frame->result;
+    } else if (metro_top_(self) > frame->base &&
+               METRO_LOAD_(frame->base, relaxed) == frame->result) {
+        /* It was the first thing that the scope held, so it keeps its slot and needs no barrier. */
+        metro_cut_(self, frame->base + 1);
     } else if (METRO_RARELY_(metro_enter_(self) & METRO_SLOW_HOLD_) ||
                METRO_RARELY_(frame->base == self->limit)) {
         const void *const result = frame->result;
