@@ -4,12 +4,11 @@
 . "${srcdir:?}/tests/support/tap.sh"
 
 every_rule_is_in() {
-    local rule missing=0 count=0
-    while read -r rule; do
-        count=$((count + 1))
-        grep -rqE "[\"\`]${rule}[\"\`]" "$@" || { echo "$rule is missing" && missing=1; }
-    done < <(grep -rhoE 'MTR_RULE\([A-Z_]+\)' "$srcdir/libmetro" | sed 's/.*(//; s/)//' | sort -u)
-    [ "$count" -gt 30 ] && [ "$missing" -eq 0 ]
+    grep -rhoE 'MTR_RULE\([A-Z_]+\)' "$srcdir/libmetro" | sed 's/.*(//; s/)//' |
+        sort -u >"$scratch/rules"
+    [ "$(wc -l <"$scratch/rules")" -gt 30 ]
+    grep -rhoE "[\"\`][A-Z_]+[\"\`]" "$@" | tr -d '"`' | sort -u |
+        comm -23 "$scratch/rules" - | diff /dev/null -
 }
 
 readme_shows_the_first_example() {

@@ -9,7 +9,7 @@
  * and values are chained, and a span of dead keys costs no tree. */
 #include "collector/references.h"
 
-#include "heap/references.h"
+#include "heap/reference_types.h"
 #include "mutator/finalizer.h"
 
 #include <string.h>

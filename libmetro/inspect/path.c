@@ -1,5 +1,5 @@
 #include "base/message.h"
-#include "heap/references.h"
+#include "heap/reference_types.h"
 #include "inspect/text.h"
 #include "inspect/walk.h"
 #include "mutator/barrier.h"

@@ -4,7 +4,7 @@
 
 #include "base/memory.h"
 #include "base/message.h"
-#include "heap/references.h"
+#include "heap/reference_types.h"
 #include "mutator/barrier.h"
 #include "pacer/runtime.h"
 #include "pacer/turn.h"

@@ -2,7 +2,7 @@
 #ifndef MTR_FINALIZER_H
 #define MTR_FINALIZER_H
 
-#include "heap/references.h"
+#include "heap/reference_types.h"
 
 /* Collector only. The finalizer and its object are marked. */
 void mtr_finalizer_enqueue(metro_finalizer *finalizer);

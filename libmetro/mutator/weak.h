@@ -8,7 +8,7 @@
 #ifndef MTR_WEAK_H
 #define MTR_WEAK_H
 
-#include "heap/references.h"
+#include "heap/reference_types.h"
 #include "mutator/thread.h"
 
 /* A new reference of one of the three types, held, or NULL with errno. */

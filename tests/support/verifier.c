@@ -2,7 +2,7 @@
 
 #include "collector/cycle.h"
 #include "heap/object.h"
-#include "heap/references.h"
+#include "heap/reference_types.h"
 #include "mutator/fiber.h"
 #include "mutator/pin.h"
 #include "mutator/root.h"

@@ -2,8 +2,8 @@
  *
  * Each is hashed when it is made, only so that the marker finds it off its fast path. Its target is
  * stored once, while held, and is not among its type's fields. See collector/references.c. */
-#ifndef MTR_REFERENCES_H
-#define MTR_REFERENCES_H
+#ifndef MTR_REFERENCE_TYPES_H
+#define MTR_REFERENCE_TYPES_H
 
 #include "heap/heap.h"
 

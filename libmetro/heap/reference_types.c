@@ -1,4 +1,4 @@
-#include "heap/references.h"
+#include "heap/reference_types.h"
 
 #include "heap/types.h"
 
