@@ -1,5 +1,5 @@
-/* All goes through /proc, so none of the program's descriptors is used. A pipe is opened afresh
- * where that is allowed, and tee copies its contents without taking them. */
+/* This goes through /proc where it can, so that none of the program's descriptors is used. A pipe is
+ * opened afresh, and tee copies its contents without taking them. A socket must be borrowed. */
 #include "live/kernel.h"
 
 #include "base/folder.h"
@@ -10,9 +10,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <sys/ioctl.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 #define UNITS_PER_DESCRIPTOR 64
@@ -98,12 +101,17 @@ static void read_epoll(const char *name)
     close(entries);
 }
 
+static ssize_t peek(int fd, void *bytes, size_t size)
+{
+    return recv(fd, bytes, size, MSG_PEEK | MSG_DONTWAIT);
+}
+
 /* A message may put its pointer at any offset. */
-static void read_unaligned(int fd)
+static void read_unaligned(int fd, ssize_t (*take)(int, void *, size_t))
 {
     static char bytes[4096];
     size_t kept = 0;
-    for (ssize_t got; (got = read(fd, bytes + kept, sizeof bytes - kept)) > 0;) {
+    for (ssize_t got; (got = take(fd, bytes + kept, sizeof bytes - kept)) > 0;) {
         const size_t count = kept + (size_t)got;
         size_t at = 0;
         for (uintptr_t word; at + sizeof word <= count; at++) {
@@ -130,11 +138,11 @@ static int reopen_pipe(const char *name)
     return fd;
 }
 
-/* For a pipe that was made under another user. Only in a stop: while there is a copy, the program's
- * close does not take the descriptor out of its epoll sets. */
-static int borrow_pipe(uint32_t number)
+/* Only in a stop: while there is a copy, the program's close does not take the descriptor out of
+ * its epoll sets. */
+static int borrow(uint32_t number)
 {
-    if (survey.kind != MTR_SURVEY_IN_STOP || !MTR_RULE(OTHERS_PIPES_ARE_BORROWED))
+    if (survey.kind != MTR_SURVEY_IN_STOP)
         return -1;
     const int process = (int)syscall(SYS_pidfd_open, survey.pid, 0);
     const int fd = (int)syscall(SYS_pidfd_getfd, process, number, 0);
@@ -153,7 +161,7 @@ static bool read_waiting(int original)
     fcntl(copy[1], F_SETPIPE_SZ, fcntl(original, F_GETPIPE_SZ));
     const ssize_t copied = tee(original, copy[1], INT_MAX, SPLICE_F_NONBLOCK);
     close(copy[1]);
-    read_unaligned(copy[0]);
+    read_unaligned(copy[0], read);
     close(copy[0]);
     return copied >= waiting;
 }
@@ -166,10 +174,57 @@ static void read_pipe(const char *name, uint32_t number)
         !(link.st_mode & S_IRUSR))
         return;
     int original = reopen_pipe(name);
-    if (original < 0)
-        original = borrow_pipe(number);
+    /* It was made under another user. */
+    if (original < 0 && MTR_RULE(OTHERS_PIPES_ARE_BORROWED))
+        original = borrow(number);
     survey.unread += !read_waiting(original);
     close(original);
+}
+
+static bool is_unix_socket(const char *name)
+{
+    mtr_line path;
+    mtr_proc_path(&path, survey.pid, survey.tid, "fd/");
+    mtr_line_add(&path, name);
+    char protocol[32] = "";
+    return getxattr(path.text, "system.sockprotoname", protocol, sizeof protocol - 1) > 0 &&
+           mtr_starts_with(protocol, "UNIX");
+}
+
+/* Neither end of a socket pair has a name. */
+static bool is_of_a_pair(int fd)
+{
+    struct sockaddr name;
+    socklen_t own = sizeof name;
+    socklen_t peer = sizeof name;
+    return getsockname(fd, &name, &own) == 0 && own == sizeof name.sa_family &&
+           getpeername(fd, &name, &peer) == 0 && peer == sizeof name.sa_family;
+}
+
+static bool peek_waiting(int fd)
+{
+    int waiting = 0;
+    if (fd < 0 || ioctl(fd, FIONREAD, &waiting) != 0 || !waiting || !is_of_a_pair(fd))
+        return fd >= 0;
+    /* A peek would take a pending error. With an offset, each goes on from the last. */
+    int offset;
+    struct pollfd state = {.fd = fd};
+    if (poll(&state, 1, 0) < 0 || state.revents & POLLERR ||
+        getsockopt(fd, SOL_SOCKET, SO_PEEK_OFF, &offset, &(socklen_t){sizeof offset}) != 0 ||
+        setsockopt(fd, SOL_SOCKET, SO_PEEK_OFF, &(int){0}, sizeof offset) != 0)
+        return false;
+    read_unaligned(fd, peek);
+    setsockopt(fd, SOL_SOCKET, SO_PEEK_OFF, &offset, sizeof offset);
+    return true;
+}
+
+static void read_socket(const char *name, uint32_t number)
+{
+    if (!is_unix_socket(name) || survey.kind != MTR_SURVEY_IN_STOP)
+        return;
+    const int fd = borrow(number);
+    survey.unread += !peek_waiting(fd);
+    close(fd);
 }
 
 static void visit(const char *name, uint32_t number)
@@ -185,6 +240,8 @@ static void visit(const char *name, uint32_t number)
         read_epoll(name);
     if (mtr_starts_with(target, "pipe:") && MTR_RULE(PIPES_ARE_READ))
         read_pipe(name, number);
+    if (mtr_starts_with(target, "socket:") && MTR_RULE(SOCKET_PAIRS_ARE_READ))
+        read_socket(name, number);
 }
 
 bool mtr_kernel_step(size_t budget)

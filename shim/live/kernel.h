@@ -1,5 +1,5 @@
 /* The pointers that the program has handed to the kernel: the data of epoll entries and timers, and
- * what is on its way through a pipe. */
+ * what is on its way through a pipe or a socket pair. */
 #ifndef MTR_SHIM_KERNEL_H
 #define MTR_SHIM_KERNEL_H
 

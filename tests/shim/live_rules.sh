@@ -35,6 +35,8 @@ rule IGNORING_VOIDS_THE_PROOF userfaultfd behind_an_ignored_suspect
 rule SUSPECTS_DO_NOT_GROW fork past_a_suspects_old_end
 rule EPOLL_IS_READ fork into_epoll
 rule PIPES_ARE_READ fork into_pipe
+rule SOCKET_PAIRS_ARE_READ fork into_socket_stream
+rule SOCKET_PAIRS_ARE_READ userfaultfd into_datagram
 rule THE_KERNEL_IS_READ_IN_THE_STOP fork into_epoll
 rule THE_KERNEL_IS_READ_IN_THE_STOP userfaultfd into_epoll_among_full_pipes
 rule TIMERS_ARE_READ userfaultfd into_timer
@@ -54,6 +56,12 @@ warns_of_io_uring() {
     says "1 descriptor(s), such as an io_uring, could not be read" out
 }
 
+leaves_sockets_alone() {
+    run_switched "" with_a_full_socket_pair
+    answered 77 1
+}
+
+check "a socket pair that was read is as it was" leaves_sockets_alone
 check OTHERS_PIPES_ARE_BORROWED without OTHERS_PIPES_ARE_BORROWED after_setuid
 check "a report says that an io_uring was not read" warns_of_io_uring
 

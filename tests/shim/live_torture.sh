@@ -6,7 +6,7 @@
 # In each, the only pointer to a block turns up at the worst moment.
 races=(into_{heap,global,stack,new_block,new_mapping,moved_mapping,discarded_page,protected_block}
     into_{heap_by_read,pipe,epoll,shared_file,wiped_mapping,unforked_block,programs_own_tracking}
-    into_{timer,sealed_memory,merged_mapping,register,newest_thread}
+    into_{socket_stream,datagram,timer,sealed_memory,merged_mapping,register,newest_thread}
     behind_{a_suspect,many_suspects,an_ignored_suspect}
     past_a_suspects_old_end in_a_suspects_place)
 

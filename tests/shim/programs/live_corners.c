@@ -57,6 +57,42 @@ static void into_roots_pipe(void)
     race("SWEPT", send_pointer);
 }
 
+static void send_behind_other_bytes(void)
+{
+    static const char other[4093];
+    REQUIRE(write(ends[1], other, sizeof other) == sizeof other);
+    send_pointer();
+}
+
+static void into_socket_pair(int type)
+{
+    REQUIRE(socketpair(AF_UNIX, type, 0, ends) == 0);
+    skip_unless(syscall(SYS_pidfd_getfd, syscall(SYS_pidfd_open, getpid(), 0), ends[0], 0) >= 0);
+    race("SWEPT", send_behind_other_bytes);
+}
+
+static void into_socket_stream(void)
+{
+    into_socket_pair(SOCK_STREAM);
+}
+
+static void into_datagram(void)
+{
+    into_socket_pair(SOCK_DGRAM);
+}
+
+/* The leak makes the check read the pair. */
+static void with_a_full_socket_pair(void)
+{
+    char text[8];
+    REQUIRE(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0 && write(ends[1], "waiting", 8) == 8);
+    lose(MARKER_BYTES);
+    print_check();
+    for (int i = 0; i < 2; i++)
+        REQUIRE(recv(ends[0], text, 8, MSG_PEEK | MSG_DONTWAIT) == 8 && !strcmp(text, "waiting"));
+    _exit(0);
+}
+
 static void beside_io_uring(void)
 {
     skip_unless(syscall(SYS_io_uring_setup, 1, &(struct io_uring_params){0}) >= 0);
@@ -280,6 +316,9 @@ static void with_a_bare_clone(void)
 const scenario live_corner_scenarios[] = {
     {NAMED(into_timer)},
     {NAMED(into_roots_pipe)},
+    {NAMED(into_socket_stream)},
+    {NAMED(into_datagram)},
+    {NAMED(with_a_full_socket_pair)},
     {NAMED(beside_io_uring)},
     {NAMED(into_sealed_memory)},
     {NAMED(into_merged_mapping)},
