@@ -1,5 +1,5 @@
-/* This goes through /proc where it can, so that none of the program's descriptors is used. A pipe is
- * opened afresh, and tee copies its contents without taking them. A socket must be borrowed. */
+/* This goes through /proc where it can, so that none of the program's descriptors is used. A pipe
+ * is opened afresh, and tee copies its contents without taking them. A socket must be borrowed. */
 #include "live/kernel.h"
 
 #include "base/folder.h"
