@@ -91,11 +91,11 @@ int main(int argc, char **argv)
 
     struct metro_stats stats;
     metro_stats(&stats, sizeof stats);
-    printf(
-        "cycles=%" PRIu64 " moved=%" PRIu64 " cancelled=%.4f defragment=%.3f reads=%" PRIu64 " ",
-        stats.cycles, stats.moved_objects,
-        (double)stats.cancelled_moves / (double)(stats.cancelled_moves + stats.moved_objects + 1),
-        (double)stats.defragment_ns / (double)(stats.collector_ns + 1), reads);
+    printf("cycles=%" PRIu64 " moved=%" PRIu64 " cancelled=%.4f defragment=%.3f reads=%" PRIu64 " ",
+           stats.cycles, stats.moved_objects,
+           (double)stats.cancelled_moves /
+               (double)(stats.cancelled_moves + stats.moved_objects + 1),
+           (double)stats.defragment_ns / (double)(stats.collector_ns + 1), reads);
     report_run(watch, expected);
     release_items(metro_get(survivors));
     return 0;
