@@ -98,12 +98,12 @@ bool mtr_move_flag(int64_t budget)
     for (; mover.at.span && budget > 0; budget -= 2) {
         /* A thread may be hashing it. */
         _Atomic uintptr_t *const header = mtr_header(mover.at);
-        const uintptr_t before = atomic_load_explicit(header, memory_order_relaxed);
+        const uintptr_t flagged = MTR_COPYING | (MTR_RULE(FLAG_ATOMICALLY) ? 0 : mtr_read(header));
         MTR_RACE_POINT(FLAGGING);
         if (MTR_RULE(FLAG_ATOMICALLY))
-            atomic_fetch_or_explicit(header, MTR_COPYING, memory_order_relaxed);
+            atomic_fetch_or_explicit(header, flagged, memory_order_relaxed);
         else
-            atomic_store(header, before | MTR_COPYING);
+            atomic_store(header, flagged);
         go_to_next_object();
     }
     return !mover.at.span;

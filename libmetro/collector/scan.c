@@ -251,13 +251,17 @@ HOT size_t scan_slice(tracer *it, char *object, size_t from)
 {
     const mtr_span *const span = mtr_block_at((uintptr_t)object).span;
     size_t handles = 0;
-    const uintptr_t header =
-        span->large_type ? 0 : read_header(it, object, span->block_size, !from, &handles);
-    if (!header && !from)
-        notice(it, object, span->large_type);
-    const metro_type *const type = header ? mtr_header_type(header) : span->large_type;
-    const size_t slack = header ? mtr_header_slack(header, span->block_size) : span->large_slack;
-    const size_t size = span->block_size - slack - (header ? sizeof header : 0);
+    const metro_type *type = span->large_type;
+    size_t slack = span->large_slack;
+    size_t size = span->block_size - slack;
+    if (!type) {
+        const uintptr_t header = read_header(it, object, span->block_size, !from, &handles);
+        type = mtr_header_type(header);
+        slack = mtr_header_slack(header, span->block_size);
+        size = span->block_size - slack - sizeof header;
+    } else if (!from) {
+        notice(it, object, type);
+    }
     mtr_marker.totals.slack_bytes += from ? 0 : slack;
     mtr_marker.totals.bytes += from ? 0 : span->block_size;
     const size_t to = from + SLICE_BYTES;

@@ -355,7 +355,7 @@ static double work_left_ns(void)
 static bool lateness_compounds(void)
 {
     const double dying = (double)space.dying_bytes;
-    return !has_limit() && dying > LEAST_GROWTH / 2 && 2 * dying > space.model.live_bytes;
+    return !has_limit() && 2 * dying > LEAST_GROWTH && 2 * dying > space.model.live_bytes;
 }
 
 /* Aiming to finish with a little to spare keeps the last moments of a cycle calm. */

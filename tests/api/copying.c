@@ -47,7 +47,7 @@ static void lock_free_stack(void)
     build_list(&token, 1);
     run_threads(THREADS, push_and_pop);
     METRO_SCOPE;
-    CHECK_CMP(popped_sum + metro_get(token)->value, ==, 1 + THREADS * PUSHES * (PUSHES + 1L) / 2);
+    CHECK_CMP(popped_sum + metro_get(token)->value, ==, 1 + (PUSHES + 1L) * THREADS * PUSHES / 2);
     CHECK(!metro_compare_and_swap(stack, new_node(1), new_node(2)) && !metro_get(stack));
 }
 

@@ -35,7 +35,7 @@ static void fragmentation_of_each_kind(void)
     push_many(12 * 100 + 3, 1200);
     struct metro_stats now = after_a_cycle();
     CHECK_CMP(now.internal_fragmentation, ==, 1203 * (1280 - 1208));
-    CHECK_CMP(now.page_internal_fragmentation, ==, 101 * 1024 + PAGE % ROOT_CELL);
+    CHECK_CMP(now.page_internal_fragmentation, ==, 101 * KIB + PAGE % ROOT_CELL);
     CHECK_CMP(now.size_external_fragmentation, ==,
               (size_t)9 * 1280 + (PAGE / ROOT_CELL - 1) * ROOT_CELL);
     CHECK_CMP(now.external_fragmentation + now.just_freed_bytes, ==, 0);

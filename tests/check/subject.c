@@ -185,8 +185,9 @@ static void be_correct(void)
 {
     /* A second heap has the addresses of the first. */
     metro_shutdown();
-    if (getenv("METRO_TEST_ROUNDS"))
-        rounds = strtol(getenv("METRO_TEST_ROUNDS"), NULL, 10);
+    const char *const asked = getenv("METRO_TEST_ROUNDS");
+    if (asked)
+        rounds = strtol(asked, NULL, 10);
     REQUIRE(metro_root_add_struct(cell, &roots) == 0 && metro_root_add(&table) == 0);
     metro_set(table, metro_new_array(cells, SLOTS));
     run_threads(work);

@@ -16,7 +16,7 @@ __attribute__((constructor(101))) static void read_rule(int count, char **argume
     (void)count, (void)arguments;
     for (; *variables; variables++)
         if (strncmp(*variables, PREFIX, strlen(PREFIX)) == 0)
-            strncat(rule_off, *variables + strlen(PREFIX), sizeof rule_off - 1);
+            strncat(rule_off, *variables + strlen(PREFIX), sizeof rule_off - strlen(rule_off) - 1);
 }
 
 bool test_rule_holds(const char *name)

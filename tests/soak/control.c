@@ -103,6 +103,7 @@ static void swap(context *from, context *to)
 }
 
 /* Every level holds an object while the fiber is parked, and hands another up. */
+/* NOLINTNEXTLINE(misc-no-recursion) */
 static item *descend(fiber *self, uint64_t id, int depth)
 {
     METRO_SCOPE;

@@ -45,6 +45,7 @@ static const void *extra_for(uint64_t id, const item *child)
     }
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion) */
 item *try_item(uint64_t id)
 {
     METRO_SCOPE;
@@ -70,6 +71,7 @@ item *make_item(uint64_t id)
     return made;
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion) */
 void check_item(const item *object, uint64_t id)
 {
     METRO_SCOPE;
