@@ -5,7 +5,6 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <search.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -127,14 +126,14 @@ metro_census *metro_census_take(void)
 
 static bool print_row(int fd, uint64_t bytes, uint64_t objects, const char *name)
 {
-    return dprintf(fd, "%14" PRIu64 " %12" PRIu64 "  %s\n", bytes, objects,
-                   mtr_printable(name).text) >= 0;
+    return mtr_print_line(fd, "%14" PRIu64 " %12" PRIu64 "  %s\n", bytes, objects,
+                          mtr_printable(name).text) >= 0;
 }
 
 int metro_census_print(int fd)
 {
     metro_census *const census = metro_census_take();
-    bool is_written = census && dprintf(fd, "%14s %12s  type\n", "bytes", "objects") >= 0;
+    bool is_written = census && mtr_print_line(fd, "%14s %12s  type\n", "bytes", "objects") >= 0;
     for (const metro_census_row *row = is_written ? census->first : NULL; row && is_written;
          row = row->next)
         is_written = print_row(fd, row->bytes, row->objects, row->type->name);

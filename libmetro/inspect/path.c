@@ -131,18 +131,18 @@ static int print_origin(int fd, const metro_path *path)
 {
     switch (path->origin) {
     case METRO_ORIGIN_ROOT:
-        return dprintf(fd, "a root, %s, leads to\n",
-                       mtr_printable(mtr_name_root(path->root).text).text);
+        return mtr_print_line(fd, "a root, %s, leads to\n",
+                              mtr_printable(mtr_name_root(path->root).text).text);
     case METRO_ORIGIN_PIN:
-        return dprintf(fd, "a pin holds\n");
+        return mtr_print_line(fd, "a pin holds\n");
     case METRO_ORIGIN_FINALIZER:
-        return dprintf(fd, "a finalizer that has not run holds\n");
+        return mtr_print_line(fd, "a finalizer that has not run holds\n");
     case METRO_ORIGIN_THREAD:
-        return dprintf(fd, "a scope of thread %" PRId32 " holds\n", path->thread);
+        return mtr_print_line(fd, "a scope of thread %" PRId32 " holds\n", path->thread);
     case METRO_ORIGIN_FIBER:
-        return dprintf(fd, "a scope of the fiber at %p holds\n", (void *)path->fiber);
+        return mtr_print_line(fd, "a scope of the fiber at %p holds\n", (void *)path->fiber);
     default:
-        return dprintf(fd, "only the caller's own scopes hold\n");
+        return mtr_print_line(fd, "only the caller's own scopes hold\n");
     }
 }
 
@@ -162,9 +162,9 @@ static int print_step(int fd, const metro_path_step *step, size_t repeats)
         (void)snprintf(index, sizeof index, "[%zu]", step->index);
     if (repeats)
         (void)snprintf(more, sizeof more, ", and %zu more like it", repeats);
-    return dprintf(fd, "  %s at %p%s%s%s%s\n", mtr_printable(step->type->name).text, step->object,
-                   step->field ? ", by " : "",
-                   step->field ? mtr_printable(step->field->name).text : "", index, more);
+    return mtr_print_line(fd, "  %s at %p%s%s%s%s\n", mtr_printable(step->type->name).text,
+                          step->object, step->field ? ", by " : "",
+                          step->field ? mtr_printable(step->field->name).text : "", index, more);
 }
 
 int metro_path_print(const void *p, int fd)

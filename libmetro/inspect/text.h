@@ -4,14 +4,9 @@
 #include "mutator/check/names.h"
 
 /* A name is the user's text, which must not steer the terminal. */
-static inline mtr_phrase mtr_printable(const char *name)
-{
-    mtr_phrase result = {"unnamed"};
-    for (size_t i = 0; name && i + 1 < sizeof result.text && (!i || name[i - 1]); i++) {
-        const unsigned char byte = (unsigned char)name[i];
-        result.text[i] = (char)(byte && (byte < ' ' || byte == 0x7f) ? '?' : byte);
-    }
-    return result;
-}
+mtr_phrase mtr_printable(const char *name);
+
+/* As dprintf, which in glibc 2.36 leaks its buffer when a write fails. */
+__attribute__((format(printf, 2, 3))) int mtr_print_line(int fd, const char *format, ...);
 
 #endif

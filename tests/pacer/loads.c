@@ -50,6 +50,7 @@ static void steady(void)
 static void stepped(void)
 {
     start("heap_limit:32M");
+    sim_need_usual_costs();
     for (int rate = 25; rate <= 800; rate *= 2)
         sim_allocate(100 * MTR_MS, rate * MB, 128, 8);
     check_promise_kept(0.7);

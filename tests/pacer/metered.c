@@ -79,6 +79,7 @@ static void only_allocation_pays(void)
 static void adapt_makes_up_for_a_wrong_fraction(void)
 {
     sim_start("schedule:proportional,live_fraction:0.05,heap_limit:8M");
+    sim_need_usual_costs();
     sim_make_live(7 << 20, 24);
     CHECK_CMP(sim_allocate(100 * MTR_MS, 100 * MB, 24, 1000), ==, 0);
     CHECK_CMP(sim_stats().breaches, >, 0);

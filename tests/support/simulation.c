@@ -1,5 +1,6 @@
 #include "support/simulation.h"
 
+#include "base/debug.h"
 #include "collector/cycle.h"
 #include "pacer/driver.h"
 #include "pacer/pacer.h"
@@ -117,6 +118,12 @@ void sim_start(const char *conf)
     mtr_shift_reset();
     CHECK(mtr_space_reset(time_ns) == 0);
     CHECK(metro_root_add(&oldest) == 0 && metro_root_add(&newest) == 0);
+}
+
+void sim_need_usual_costs(void)
+{
+    if (mtr_debugging(MTR_DEBUG_BLOCKS))
+        tap_skip("poisoning blocks costs units of work that the fake clock does not count");
 }
 
 struct metro_stats sim_stats(void)

@@ -26,6 +26,9 @@ void sim_start(const char *conf);
 /* Time passes in the program, and the collector thread runs when it is due. */
 void sim_run_until(uint64_t until_ns);
 
+/* After sim_start: skips a case that is tuned to the cost of a sweep, if ASan adds to that. */
+void sim_need_usual_costs(void);
+
 struct metro_stats sim_stats(void);
 
 /* A ring of objects, each of which takes `block_bytes`. */
