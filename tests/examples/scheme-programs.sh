@@ -10,6 +10,8 @@ strictest=stress:true,check:true
 # passes PROGRAM CONF
 passes() {
     ulimit -n 40
+    # Some cases recurse to the end of the stack, and TSan keeps a whole trace for each level.
+    ulimit -s 512
     METRO_CONF=$2 example scheme 0 "$programs/run.scm" "$programs/$1.scm" || { cat out && false; }
     diff - out <<<"$(grep -c '^(test' "$programs/$1.scm") passed, 0 failed"
     diff /dev/null err
